@@ -1,0 +1,1 @@
+"""See and measure curvature, and clean up microscopy stacks."""

@@ -1,0 +1,93 @@
+"""The kinds of array that operations accept, and reading from each."""
+
+import sys
+import uuid
+from typing import Any, Protocol, TypeAlias
+from weakref import WeakValueDictionary
+
+import dask.array as da
+import numpy as np
+
+from napari_curvature.engine.grid import Region
+
+Array: TypeAlias = np.ndarray | da.Array
+
+
+class Source(Protocol):
+    """Stored pixels, such as a zarr array, of which any thread can read any region."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def ndim(self) -> int: ...
+    @property
+    def dtype(self) -> np.dtype: ...
+    def __getitem__(self, region: Any, /) -> Any: ...
+
+
+_sources: WeakValueDictionary[str, Source] = WeakValueDictionary()
+
+
+def wrap_source(source: Source, chunks: Any, name: str | None = None) -> da.Array:
+    """A dask array over `source`, from which the engine reads blocks and halos directly.
+
+    Reading a halo twice is cheap. Having dask share it instead keeps every chunk in memory
+    until all its neighbours are done, which for a large volume is most of the volume.
+    """
+    name = name or f"source-{uuid.uuid4().hex}"
+    meta = np.empty((0,) * source.ndim, source.dtype)
+    array: da.Array = da.from_array(source, chunks=chunks, name=name, meta=meta)
+    _sources[array.name] = source
+    return array
+
+
+def source_of(array: da.Array) -> Source | None:
+    """What `wrap_source` wrapped, if `array` is still exactly that."""
+    return _sources.get(array.name)
+
+
+def as_array(data: Any, name: str = "image") -> Array:
+    """Return real-valued `data` as a NumPy array, or as a dask array if it is lazy."""
+    if type(data).__name__ == "MultiScaleData":
+        # NumPy would silently take the coarsest level.
+        raise TypeError(f"{name} is a multiscale pyramid: pass one level, such as {name}[0].")
+    xarray = sys.modules.get("xarray")
+    if xarray is not None and isinstance(data, xarray.DataArray):
+        data = data.data
+    array = _as_numpy_or_dask(data)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(
+            f"{name} must be an array of real numbers, got {type(data).__name__} "
+            f"with dtype {array.dtype}."
+        )
+    if np.isnan(array.shape).any():
+        raise ValueError(f"{name} has an unknown shape: call its compute_chunk_sizes() first.")
+    if 0 in array.shape:
+        raise ValueError(f"{name} is empty: its shape is {array.shape}.")
+    return array
+
+
+def _as_numpy_or_dask(data: Any) -> Array:
+    if isinstance(data, da.Array):
+        return data
+    if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
+        return np.ma.filled(data.astype(float_dtype(data.dtype)), np.nan)
+    if all(hasattr(data, name) for name in ("chunks", "shape", "ndim", "dtype", "__getitem__")):
+        return wrap_source(data, data.chunks or "auto")
+    return np.asarray(data)
+
+
+def float_dtype(dtype: np.dtype) -> np.dtype:
+    """The type in which an image of type `dtype` is processed and returned."""
+    return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize >= 8 else np.float32)
+
+
+def read_regions(array: Array, regions: list[Region]) -> list[np.ndarray]:
+    """The pixels of each region, reading no more of a lazy array than they need."""
+    if isinstance(array, np.ndarray):
+        return [array[region] for region in regions]
+    source = source_of(array)
+    if source is not None:
+        return [np.asarray(source[region]) for region in regions]
+    # The copy frees the chunk that a small region was cut from.
+    return list(da.compute(*(array[region].map_blocks(np.array) for region in regions)))

@@ -1,0 +1,164 @@
+"""Cutting a frame into blocks whose halos cost little and whose work fits in memory."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import dask
+from dask.utils import format_bytes, parse_bytes
+
+from napari_curvature.engine.grid import Region
+
+Chunks = tuple[tuple[int, ...], ...]
+
+MEMORY_SETTING = "napari-curvature.block-memory"
+_DEFAULT_BLOCK_MEMORY = "384MiB"
+# Cutting stops where the halos would add more work than this, if memory allows.
+_CHEAP_OVERHEAD = 1.2
+# Beyond this the request is refused rather than left to run for days.
+_ABSURD_OVERHEAD = 100
+# What starting a row costs, in voxels: short rows waste the vector units.
+_ROW_COST = 24
+
+
+class Block(NamedTuple):
+    inner: Region
+    """The part of the frame that the block yields."""
+    outer: Region
+    """That part and its halo, as far as the frame goes."""
+
+    @property
+    def keep(self) -> Region:
+        """Where `inner` lies in `outer`."""
+        return tuple(
+            slice(inner.start - outer.start, inner.stop - outer.start)
+            for inner, outer in zip(self.inner, self.outer, strict=True)
+        )
+
+
+def block_memory() -> int:
+    """The bytes that one thread may use for one block."""
+    return int(parse_bytes(dask.config.get(MEMORY_SETTING, _DEFAULT_BLOCK_MEMORY)))
+
+
+def grow(window: Region, halo: Sequence[int], shape: Sequence[int]) -> Region:
+    return tuple(
+        slice(max(part.start - depth, 0), min(part.stop + depth, length))
+        for part, depth, length in zip(window, halo, shape, strict=True)
+    )
+
+
+def spans(sizes: Sequence[int]) -> list[slice]:
+    edges = itertools.accumulate(sizes, initial=0)
+    return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
+
+
+def blocks_of(chunks: Chunks, halo: Sequence[int]) -> Iterator[Block]:
+    shape = [sum(sizes) for sizes in chunks]
+    for inner in itertools.product(*map(spans, chunks)):
+        yield Block(inner, grow(inner, halo, shape))
+
+
+def plan_blocks(
+    shape: Sequence[int],
+    halo: Sequence[int],
+    bytes_per_voxel: int,
+    *,
+    wanted_voxels: float = math.inf,
+    threads: int = 1,
+) -> Chunks:
+    """Cut `shape` evenly, always along the axis where that adds least work.
+
+    Cuts go on until a block fits the memory budget; then, while they are cheap, until it has
+    `wanted_voxels`; and until the blocks share out evenly over `threads`.
+    """
+    limit = block_memory() / bytes_per_voxel
+
+    def padded(counts: Sequence[int]) -> list[int]:
+        return [
+            min(length, -(-length // count) + depth * min(count - 1, 2))
+            for length, depth, count in zip(shape, halo, counts, strict=True)
+        ]
+
+    def work(counts: Sequence[int]) -> float:
+        depths = [*(2 * depth for depth in halo[:-1]), 2 * halo[-1] + _ROW_COST]
+        return math.prod(
+            1 + (count - 1) * depth / length
+            for length, depth, count in zip(shape, depths, counts, strict=True)
+        )
+
+    def duration(counts: Sequence[int]) -> float:
+        return work(counts) * -(-math.prod(counts) // threads) / math.prod(counts)
+
+    def cut(counts: list[int]) -> list[int] | None:
+        options = [
+            [*counts[:axis], min(count + 1 + count // 16, shape[axis]), *counts[axis + 1 :]]
+            for axis, count in enumerate(counts)
+            if count < shape[axis]
+        ]
+        return min(
+            options,
+            key=lambda option: (
+                math.log(work(option) / work(counts))
+                / math.log(math.prod(option) / math.prod(counts))
+            ),
+            default=None,
+        )
+
+    counts = [1] * len(shape)
+    while math.prod(padded(counts)) > limit:
+        finer = cut(counts)
+        if finer is None or work(finer) > _ABSURD_OVERHEAD:
+            raise _too_large(shape, halo, bytes_per_voxel)
+        counts = finer
+    while math.prod(padded(counts)) > wanted_voxels:
+        finer = cut(counts)
+        if finer is None or work(finer) > _CHEAP_OVERHEAD:
+            break
+        counts = finer
+    best = counts
+    while math.prod(counts) < 4 * threads and (finer := cut(counts)) is not None:
+        counts = finer
+        best = min(best, counts, key=duration)
+    return tuple(_split(length, count) for length, count in zip(shape, best, strict=True))
+
+
+def plan_chunks(given: Chunks, halo: Sequence[int], bytes_per_voxel: int) -> Chunks:
+    """Blocks for a lazy frame: its own chunks, merged if thin beside the halo, cut if too large."""
+    merged = tuple(_merge(sizes, 4 * depth) for sizes, depth in zip(given, halo, strict=True))
+    shape = [sum(sizes) for sizes in given]
+    largest = [
+        min(max(sizes) + 2 * depth, length)
+        for sizes, depth, length in zip(merged, halo, shape, strict=True)
+    ]
+    if math.prod(largest) * bytes_per_voxel <= block_memory():
+        return merged
+    planned = plan_blocks(shape, halo, bytes_per_voxel)
+    return tuple(_merge(sizes, depth) for sizes, depth in zip(planned, halo, strict=True))
+
+
+def _split(length: int, count: int) -> tuple[int, ...]:
+    size, extra = divmod(length, count)
+    return (size + 1,) * extra + (size,) * (count - extra)
+
+
+def _merge(sizes: Sequence[int], at_least: int) -> tuple[int, ...]:
+    merged = [0]
+    for size in sizes:
+        if merged[-1] >= max(at_least, 1):
+            merged.append(0)
+        merged[-1] += size
+    if len(merged) > 1 and merged[-1] < max(at_least, 1):
+        merged[-2:] = [sum(merged[-2:])]
+    return tuple(merged)
+
+
+def _too_large(shape: Sequence[int], halo: Sequence[int], bytes_per_voxel: int) -> ValueError:
+    sensible = math.prod(min(n, 3 * depth + 1) for n, depth in zip(shape, halo, strict=True))
+    return ValueError(
+        f"Each block of this {tuple(shape)} image needs {tuple(halo)} more voxels on every side, "
+        f"about {format_bytes(sensible * bytes_per_voxel)} of memory, but may use "
+        f"{format_bytes(block_memory())}. Smooth less, work per plane, or raise the dask "
+        f"setting {MEMORY_SETTING!r}."
+    )

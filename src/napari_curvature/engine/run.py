@@ -1,0 +1,190 @@
+"""Applying a block function to every frame of an array: at once for NumPy, lazily for dask."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import dask.array as da
+import numpy as np
+import psutil
+from dask.array.overlap import overlap_internal
+from dask.base import tokenize
+from dask.utils import format_bytes
+
+from napari_curvature.engine.arrays import Array, Source, float_dtype, source_of
+from napari_curvature.engine.blocks import (
+    Block,
+    Chunks,
+    blocks_of,
+    grow,
+    plan_blocks,
+    plan_chunks,
+    spans,
+)
+from napari_curvature.engine.grid import Grid, Region
+from napari_curvature.engine.progress import inside_task, run_tasks, thread_count
+
+# Below this a frame takes less time than handing it to a thread.
+_SMALLEST_SHARED_FRAME = 2**15
+
+
+@dataclass(frozen=True)
+class Job:
+    """What an operation asks of the engine."""
+
+    function: Callable[..., np.ndarray]
+    """Maps a block of a frame, and the same block of each companion, to an array of that shape.
+
+    Blocks are views of any type and stride, in Z, Y, X order, and must not be written to.
+    The function takes the block's edge for the image's border; the engine drops the halo.
+    """
+    halo: tuple[int, ...]
+    work_arrays: int
+    """How many block-sized float arrays the function holds at once."""
+    exact: bool = True
+    """Whether the halo covers all that a voxel depends on. If not, blocks never follow the
+    thread count, so that every machine gives the same numbers."""
+    cache_voxels: int = 2**18
+    """The block size at which the function runs fastest."""
+    dtype: type | None = None
+    """The result's type, if not the image's float type."""
+
+
+def run(job: Job, grid: Grid, image: Array, *companions: Array) -> Array:
+    """Apply `job` to each frame of `image`.
+
+    Companions (a mask, a table of per-channel settings) have the image's number of dimensions.
+    Where theirs has length 1, it is left so, for the function to broadcast.
+    """
+    if isinstance(image, np.ndarray):
+        return _run_now(job, grid, image, *map(np.asarray, companions))
+    return _run_lazily(job, grid, image, *companions)
+
+
+def allocate(shape: Sequence[int], dtype: np.dtype) -> np.ndarray:
+    """An empty result, or an error with the numbers if this machine could never hold it."""
+    needed, memory = math.prod(shape) * dtype.itemsize, psutil.virtual_memory().total
+    if needed > memory:
+        raise ValueError(
+            f"The result needs {format_bytes(needed)} and this machine has {format_bytes(memory)} "
+            "of memory. Pass the image as a dask or zarr array, and write it with save_stack."
+        )
+    return np.empty(shape, dtype)
+
+
+def _result_dtype(job: Job, image: Array) -> np.dtype:
+    return np.dtype(job.dtype or float_dtype(image.dtype))
+
+
+def _bytes_per_voxel(job: Job, image: Array) -> int:
+    return (job.work_arrays + 2) * float_dtype(image.dtype).itemsize
+
+
+def _cut(array: np.ndarray, region: Region) -> np.ndarray:
+    parts = zip(region, array.shape, strict=True)
+    return array[tuple(slice(None) if length == 1 else part for part, length in parts)]
+
+
+def _run_now(job: Job, grid: Grid, *arrays: np.ndarray) -> np.ndarray:
+    result = allocate(grid.shape, _result_dtype(job, arrays[0]))
+    frames = list(grid.frames())
+    threads = thread_count() if job.exact else 2
+    if math.prod(grid.frame_shape) < _SMALLEST_SHARED_FRAME:
+        threads = 1
+    elif job.exact:
+        threads = -(-threads // len(frames))
+    chunks = plan_blocks(
+        grid.frame_shape,
+        job.halo,
+        _bytes_per_voxel(job, arrays[0]),
+        wanted_voxels=job.cache_voxels,
+        threads=threads,
+    )
+
+    def fill(frame: tuple[int, ...], block: Block) -> None:
+        outer = grid.region(frame, block.outer)
+        values = job.function(*(grid.frame_view(_cut(array, outer)) for array in arrays))
+        grid.frame_view(result[grid.region(frame, block.inner)])[...] = values[block.keep]
+
+    blocks = list(blocks_of(chunks, job.halo))
+    run_tasks([partial(fill, frame, block) for frame in frames for block in blocks])
+    return result
+
+
+def _run_lazily(job: Job, grid: Grid, image: da.Array, *companions: Array) -> da.Array:
+    planned = plan_chunks(
+        tuple(image.chunks[dim] for dim in grid.dims), job.halo, _bytes_per_voxel(job, image)
+    )
+    by_dim = dict(zip(grid.dims, planned, strict=True))
+    depths = dict(zip(grid.dims, job.halo, strict=True))
+    chunks = tuple(by_dim.get(dim, (1,) * length) for dim, length in enumerate(grid.shape))
+    halo = tuple(depths.get(dim, 0) for dim in range(image.ndim))
+    dtype = _result_dtype(job, image)
+    result: da.Array = da.map_blocks(
+        _ChunkRunner(job, grid, _Layout(chunks, halo)),
+        *(_with_halos(array, chunks, halo) for array in (image, *companions)),
+        chunks=chunks,
+        dtype=dtype,
+        meta=np.empty((0,) * image.ndim, dtype),
+        token="curvature",
+    )
+    return result
+
+
+class _Layout:
+    """Finds the block that belongs to a dask chunk."""
+
+    def __init__(self, chunks: Chunks, halo: tuple[int, ...]) -> None:
+        self.spans = [spans(sizes) for sizes in chunks]
+        self.shape = [sum(sizes) for sizes in chunks]
+        self.halo = halo
+
+    def block(self, index: Sequence[int]) -> Block:
+        inner = tuple(axis[i] for axis, i in zip(self.spans, index, strict=True))
+        return Block(inner, grow(inner, self.halo, self.shape))
+
+
+@dataclass(frozen=True)
+class _ChunkRunner:
+    job: Job
+    grid: Grid
+    layout: _Layout
+
+    def __call__(self, *arrays: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
+        grid = replace(self.grid, shape=arrays[0].shape)
+        with inside_task():
+            values = _run_now(self.job, grid, *map(np.asarray, arrays))
+        return np.ascontiguousarray(values[self.layout.block(block_id).keep])
+
+
+@dataclass(frozen=True)
+class _HaloReader:
+    source: Source
+    layout: _Layout
+
+    def __call__(self, block_id: tuple[int, ...]) -> np.ndarray:
+        return np.asarray(self.source[self.layout.block(block_id).outer])
+
+
+def _with_halos(array: Array, chunks: Chunks, halo: tuple[int, ...]) -> da.Array:
+    """`array` in `chunks`, each grown by `halo` where it has a neighbour."""
+    chunks = tuple((1,) if n == 1 else sizes for n, sizes in zip(array.shape, chunks, strict=True))
+    halo = tuple(depth * (len(sizes) > 1) for depth, sizes in zip(halo, chunks, strict=True))
+    lazy = array if isinstance(array, da.Array) else da.from_array(array, chunks, name=False)
+    source = source_of(lazy)
+    if source is None:
+        grown: da.Array = overlap_internal(lazy.rechunk(chunks), dict(enumerate(halo)))
+        return grown
+    grown_chunks = tuple(
+        tuple(block.outer[0].stop - block.outer[0].start for block in blocks_of((sizes,), [depth]))
+        for sizes, depth in zip(chunks, halo, strict=True)
+    )
+    read: da.Array = da.map_blocks(
+        _HaloReader(source, _Layout(chunks, halo)),
+        chunks=grown_chunks,
+        dtype=array.dtype,
+        meta=np.empty((0,) * array.ndim, array.dtype),
+        name=f"halos-{tokenize(lazy.name, chunks, halo)}",
+    )
+    return read

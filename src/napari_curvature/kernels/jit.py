@@ -1,0 +1,28 @@
+"""The compiler options of every kernel.
+
+Kernels are serial and release the GIL, and threads come from dask: numba's own `parallel=True`
+aborts the process when two threads enter its default threading layer. There is no `fastmath`,
+so a loop's vector body and its remainder give the same bits, whatever the block's width.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, cached on disk wherever a cache folder can be written."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except (RuntimeError, OSError):
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """A helper for use inside kernels. A call left in a loop would keep it from vectorising."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))

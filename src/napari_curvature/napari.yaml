@@ -1,0 +1,2 @@
+name: napari-curvature
+display_name: Curvature

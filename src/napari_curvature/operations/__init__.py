@@ -1,0 +1,1 @@
+"""One module per public operation: its maths, its parameters and its halo."""
