@@ -44,7 +44,7 @@ class Grid:
     def ratios(self) -> tuple[float, ...]:
         """The finest voxel size over each axis's own: 1 at most, and free of the unit."""
         # Rounded so that the same voxel shape in another unit gives the same bits.
-        return tuple(float(f"{self.finest / size:.10g}") for size in self.spacing)
+        return tuple(float(f"{self.finest / size:.13g}") for size in self.spacing)
 
     def planes(self) -> "Grid":
         """The same array, taken one plane at a time."""

@@ -22,11 +22,13 @@ from napari_curvature.engine.blocks import (
     plan_chunks,
     spans,
 )
-from napari_curvature.engine.grid import Grid, Region
-from napari_curvature.engine.progress import inside_task, run_tasks, thread_count
+from napari_curvature.engine.grid import Grid, Region, resolve_grid
+from napari_curvature.engine.progress import inside_task, run_tasks, stage, thread_count
 
 # Below this a frame takes less time than handing it to a thread.
 _SMALLEST_SHARED_FRAME = 2**15
+# Iterations between two exchanges of halos, by a frame's number of dimensions.
+_LONGEST_ROUND = {2: 24, 3: 12}
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ class Job:
     Blocks are views of any type and stride, in Z, Y, X order, and must not be written to.
     The function takes the block's edge for the image's border; the engine drops the halo.
     """
-    halo: tuple[int, ...]
+    halo: tuple[int, ...] | None
+    """How far a voxel's result looks along each axis. None: the function needs whole frames."""
     work_arrays: int
     """How many block-sized float arrays the function holds at once."""
     exact: bool = True
@@ -60,6 +63,31 @@ def run(job: Job, grid: Grid, image: Array, *companions: Array) -> Array:
     if isinstance(image, np.ndarray):
         return _run_now(job, grid, image, *map(np.asarray, companions))
     return _run_lazily(job, grid, image, *companions)
+
+
+def run_in_rounds(
+    make_job: Callable[[int], Job], iterations: int, grid: Grid, image: Array
+) -> Array:
+    """Iterate a job whose halo grows with its iterations, at a cost linear in them."""
+    longest = _LONGEST_ROUND[len(grid.dims)]
+    if not isinstance(image, np.ndarray):
+        job = make_job(longest)
+        if all(len(sizes) == 1 for sizes in _plan_frame(job, grid, image)):
+            # Whole frames have no halo, so their rounds need no place in the graph.
+            whole = partial(_all_rounds, make_job, iterations, grid)
+            return run(replace(job, function=whole, halo=None), grid, image)
+    rounds = max(-(-iterations // longest), 1)
+    for number in range(rounds):
+        with stage(number / rounds, (number + 1) / rounds):
+            image = run(make_job((iterations + number) // rounds), grid, image)
+    return image
+
+
+def _all_rounds(
+    make_job: Callable[[int], Job], iterations: int, grid: Grid, frame: np.ndarray
+) -> np.ndarray:
+    alone = resolve_grid(frame.shape, "ZYX"[-frame.ndim :], grid.spacing, keep_single_plane=True)
+    return np.asarray(run_in_rounds(make_job, iterations, alone, frame))
 
 
 def allocate(shape: Sequence[int], dtype: np.dtype) -> np.ndarray:
@@ -86,38 +114,41 @@ def _cut(array: np.ndarray, region: Region) -> np.ndarray:
     return array[tuple(slice(None) if length == 1 else part for part, length in parts)]
 
 
+def _halo(job: Job, grid: Grid) -> tuple[int, ...]:
+    return job.halo or (0,) * len(grid.dims)
+
+
+def _plan_frame(job: Job, grid: Grid, image: Array, frames: int = 1) -> Chunks:
+    if job.halo is None:
+        return tuple((length,) for length in grid.frame_shape)
+    cost = _bytes_per_voxel(job, image)
+    if isinstance(image, da.Array):
+        return plan_chunks(tuple(image.chunks[dim] for dim in grid.dims), job.halo, cost)
+    threads = -(-thread_count() // frames) if job.exact else 2
+    if math.prod(grid.frame_shape) < _SMALLEST_SHARED_FRAME:
+        threads = 1
+    return plan_blocks(
+        grid.frame_shape, job.halo, cost, wanted_voxels=job.cache_voxels, threads=threads
+    )
+
+
 def _run_now(job: Job, grid: Grid, *arrays: np.ndarray) -> np.ndarray:
     result = allocate(grid.shape, _result_dtype(job, arrays[0]))
     frames = list(grid.frames())
-    threads = thread_count() if job.exact else 2
-    if math.prod(grid.frame_shape) < _SMALLEST_SHARED_FRAME:
-        threads = 1
-    elif job.exact:
-        threads = -(-threads // len(frames))
-    chunks = plan_blocks(
-        grid.frame_shape,
-        job.halo,
-        _bytes_per_voxel(job, arrays[0]),
-        wanted_voxels=job.cache_voxels,
-        threads=threads,
-    )
 
     def fill(frame: tuple[int, ...], block: Block) -> None:
         outer = grid.region(frame, block.outer)
         values = job.function(*(grid.frame_view(_cut(array, outer)) for array in arrays))
         grid.frame_view(result[grid.region(frame, block.inner)])[...] = values[block.keep]
 
-    blocks = list(blocks_of(chunks, job.halo))
+    blocks = list(blocks_of(_plan_frame(job, grid, arrays[0], len(frames)), _halo(job, grid)))
     run_tasks([partial(fill, frame, block) for frame in frames for block in blocks])
     return result
 
 
 def _run_lazily(job: Job, grid: Grid, image: da.Array, *companions: Array) -> da.Array:
-    planned = plan_chunks(
-        tuple(image.chunks[dim] for dim in grid.dims), job.halo, _bytes_per_voxel(job, image)
-    )
-    by_dim = dict(zip(grid.dims, planned, strict=True))
-    depths = dict(zip(grid.dims, job.halo, strict=True))
+    by_dim = dict(zip(grid.dims, _plan_frame(job, grid, image), strict=True))
+    depths = dict(zip(grid.dims, _halo(job, grid), strict=True))
     chunks = tuple(by_dim.get(dim, (1,) * length) for dim, length in enumerate(grid.shape))
     halo = tuple(depths.get(dim, 0) for dim in range(image.ndim))
     dtype = _result_dtype(job, image)

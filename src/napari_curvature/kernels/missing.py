@@ -1,0 +1,55 @@
+"""Finding voxels that are NaN or infinite, and standing in for them."""
+
+import numpy as np
+
+from napari_curvature.kernels.jit import kernel
+
+
+def find_missing(block: np.ndarray) -> np.ndarray | None:
+    """A mask of the voxels that are not finite, or None if all are."""
+    if block.dtype.kind != "f":
+        return None
+    finite = np.isfinite(block)
+    return None if finite.all() else ~finite
+
+
+def mark_missing(values: np.ndarray, source: np.dtype) -> bool:
+    """Make each voxel that is not finite NaN, in place, and say whether there was one."""
+    missing = find_missing(values) if source.kind == "f" else None
+    if missing is not None:
+        values[missing] = np.nan
+    return missing is not None
+
+
+def fill_from_neighbours(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """Give each missing voxel the mean of its known neighbours, or NaN if it has none."""
+    values = np.ascontiguousarray(values)
+    shape = (-1, *values.shape[-2:])
+    _fill(values.reshape(shape), np.ascontiguousarray(missing).reshape(shape))
+    return values
+
+
+def widen(mask: np.ndarray) -> np.ndarray:
+    """`mask` and all its neighbours, diagonal ones too."""
+    for axis in range(mask.ndim):
+        source, mask = np.moveaxis(mask, axis, 0), mask.copy()
+        target = np.moveaxis(mask, axis, 0)
+        target[1:] |= source[:-1]
+        target[:-1] |= source[1:]
+    return mask
+
+
+@kernel
+def _fill(values: np.ndarray, missing: np.ndarray) -> None:
+    depth, height, width = values.shape
+    for z, y, x in np.ndindex(depth, height, width):
+        if not missing[z, y, x]:
+            continue
+        total, count = 0.0, 0
+        for i in range(max(z - 1, 0), min(z + 2, depth)):
+            for j in range(max(y - 1, 0), min(y + 2, height)):
+                for k in range(max(x - 1, 0), min(x + 2, width)):
+                    if not missing[i, j, k]:
+                        total += values[i, j, k]
+                        count += 1
+        values[z, y, x] = total / count if count else np.nan

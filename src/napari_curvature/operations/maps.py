@@ -1,0 +1,169 @@
+"""Curvature maps."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_curvature.engine.arrays import Array, as_array, float_dtype
+from napari_curvature.engine.checks import check_choice, check_number
+from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.run import Job, run
+from napari_curvature.kernels.gaussian import gaussian_radius, gaussian_smooth
+from napari_curvature.kernels.level_set import gradient_magnitude
+from napari_curvature.kernels.missing import fill_from_neighbours, find_missing, widen
+from napari_curvature.operations.kinds import KINDS, Scheme, Sizes
+
+
+def curvature(
+    image: Any,
+    kind: str,
+    *,
+    scheme: str | None = None,
+    sigma: float = 0.0,
+    intensity_scale: float = 1.0,
+    min_gradient: float = 0.0,
+    axes: str | None = None,
+    spacing: Spacing = None,
+    per_plane: bool = False,
+) -> Array:
+    """Map a curvature at every voxel.
+
+    Parameters
+    ----------
+    image : array
+        2D to 5D. A NaN or infinite voxel makes itself and its direct neighbours NaN.
+    kind : str
+        Of the outlines of equal intensity: `"level_set"`, and in 3D also
+        `"level_set_gaussian"`, `"level_set_max"`, `"level_set_min"`, `"shape_index"` and
+        `"curvedness"`. These are 0 where the gradient vanishes.
+        Of each plane seen as a landscape: `"mean"`, `"gaussian"`, `"weighted_gaussian"`.
+        Filters in 2D and 3D: `"weighted_mean"`, `"total"`.
+    scheme : str, optional
+        How to compute it; the first is the default. For `"mean"`: `"classical"`,
+        `"quadratic_fit"`, `"linear1"` to `"linear4"`. For `"weighted_mean"`: `"half_window"`,
+        `"classical"`. For `"weighted_gaussian"`: `"angle_deficit"`, `"classical"`.
+    sigma : float
+        Smooth first, by a Gaussian of this width in the unit of `spacing`. Curvature amplifies
+        noise, so real images need two voxels or more.
+    intensity_scale : float
+        The height of one intensity unit, in the unit of `spacing`. Outlines do not depend on it.
+    min_gradient : float
+        Give 0 where the smoothed image's slope, in intensity per unit of `spacing`, is below
+        this, so that the map shows edges and not noise.
+    axes, spacing, per_plane
+        The image's layout. The result is in the unit of `spacing`.
+
+    Returns
+    -------
+    array
+        float32 (float64 for float64 input), lazy if `image` is.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_curvature as nc
+    >>> y, x = np.mgrid[-32:33, -32:33]
+    >>> disc = np.tanh((20 - np.hypot(y, x)) / 3)
+    >>> round(float(nc.curvature(disc, "level_set")[32, 52]), 3)
+    0.05
+    """
+    image = as_array(image)
+    grid = grid_for(kind, image.shape, axes, spacing, per_plane)
+    return _map(
+        image,
+        grid,
+        _scheme_of(kind, scheme),
+        KINDS[kind].reach,
+        check_number("sigma", sigma, zero=True),
+        check_number("intensity_scale", intensity_scale),
+        check_number("min_gradient", min_gradient, zero=True),
+    )
+
+
+def slope_map(image: Array, grid: Grid, sigma: float) -> Array:
+    """The gradient magnitude that `min_gradient` is compared with."""
+    return _map(image, grid, _slope, _SLOPE_REACH, sigma, 1.0, 0.0)
+
+
+def grid_for(
+    kind: str, shape: tuple[int, ...], axes: str | None, spacing: Spacing, per_plane: bool
+) -> Grid:
+    """The frames that `kind` is computed on: planes, if it is defined only in 2D."""
+    dimensions = KINDS[check_choice("kind", kind, KINDS)].dimensions
+    grid = resolve_grid(shape, axes, spacing, per_plane, keep_single_plane=2 not in dimensions)
+    if 3 not in dimensions:
+        return grid.planes()
+    if len(grid.dims) not in dimensions:
+        cause = "per_plane=True" if per_plane else f"axes {grid.axes!r}"
+        raise ValueError(
+            f"kind={kind!r} is defined only in 3D, and with {cause} the frames are 2D: "
+            "use kind='level_set', or a stack with a Z axis."
+        )
+    return grid
+
+
+_SLOPE_REACH = 3
+
+
+def _slope(block: np.ndarray, spacing: Sizes, scale: float) -> np.ndarray:
+    return gradient_magnitude(np.array(block, np.float64, order="C"), spacing)
+
+
+def _scheme_of(kind: str, scheme: str | None) -> Scheme:
+    schemes = KINDS[kind].schemes
+    if scheme is None:
+        return next(iter(schemes.values()))
+    if None in schemes:
+        raise ValueError(f"kind={kind!r} has no schemes, got scheme={scheme!r}: leave it out.")
+    return schemes[check_choice(f"scheme for kind={kind!r}", scheme, list(map(str, schemes)))]
+
+
+def _map(
+    image: Array,
+    grid: Grid,
+    scheme: Scheme,
+    reach: int,
+    sigma: float,
+    scale: float,
+    min_gradient: float,
+) -> Array:
+    sigmas = tuple(sigma / size for size in grid.spacing)
+    for width, length in zip(sigmas, grid.frame_shape, strict=True):
+        if width > max(length, 100):
+            raise ValueError(
+                f"sigma={sigma:g} is {width:.3g} voxels, more than the image's {length}: "
+                f"give it in the unit of spacing={grid.spacing}."
+            )
+    if min_gradient:
+        reach = max(reach, _SLOPE_REACH)
+    wide = reach > 1 or sigma > 0
+    job = Job(
+        partial(_map_block, scheme, grid.spacing, sigmas, scale, min_gradient),
+        # One more voxel, from which a missing one at the stencil's rim is filled.
+        halo=tuple(reach + gaussian_radius(width) + wide for width in sigmas),
+        work_arrays=12 if wide else 2,
+        cache_voxels=2**18 if len(grid.dims) == 2 else 2**20,
+    )
+    return run(job, grid, image)
+
+
+def _map_block(
+    scheme: Scheme,
+    spacing: Sizes,
+    sigmas: Sizes,
+    scale: float,
+    min_gradient: float,
+    block: np.ndarray,
+) -> np.ndarray:
+    missing = find_missing(block)
+    if missing is not None:
+        block = fill_from_neighbours(block.astype(float_dtype(block.dtype)), missing)
+    if any(sigmas):
+        # In float32 the rounding of a camera offset would rival the second derivatives.
+        block = gaussian_smooth(np.array(block, np.float64, order="C"), sigmas)
+    result = scheme(block, spacing, scale)
+    if min_gradient:
+        result[_slope(block, spacing, scale) < min_gradient] = 0
+    if missing is not None:
+        result[widen(missing | np.isnan(block))] = np.nan
+    return result
