@@ -8,7 +8,7 @@ from weakref import WeakValueDictionary
 import dask.array as da
 import numpy as np
 
-from napari_curvature.engine.grid import Region
+from napari_curvature.engine.grid import CHANNEL_AXES, SPATIAL_AXES, Grid, Region
 
 Array: TypeAlias = np.ndarray | da.Array
 
@@ -75,6 +75,32 @@ def _as_numpy_or_dask(data: Any) -> Array:
     if all(hasattr(data, name) for name in ("chunks", "shape", "ndim", "dtype", "__getitem__")):
         return wrap_source(data, data.chunks or "auto")
     return np.asarray(data)
+
+
+def as_companion(data: Any, name: str, grid: Grid) -> Array:
+    """Return a mask or labels with the image's dimensions, of length 1 where it is shared.
+
+    It may leave out the colour axes, all that are not spatial, or all but the plane's two.
+    """
+    array = as_array(data, name)
+    every = range(len(grid.shape))
+    subsets = [
+        list(every),
+        [dim for dim in every if grid.axes[dim] not in CHANNEL_AXES],
+        [dim for dim in every if grid.axes[dim] in SPATIAL_AXES],
+        sorted(grid.planes().dims),
+    ]
+    for dims in subsets:
+        if len(dims) == array.ndim and all(
+            length == grid.shape[dim] or (length == 1 and dim not in grid.planes().dims)
+            for dim, length in zip(dims, array.shape, strict=True)
+        ):
+            return array[tuple(slice(None) if dim in dims else None for dim in every)]
+    shapes = dict.fromkeys(tuple(grid.shape[dim] for dim in dims) for dims in subsets)
+    raise ValueError(
+        f"{name} has shape {array.shape}, which does not fit the image: "
+        f"give it the shape {' or '.join(map(str, shapes))}."
+    )
 
 
 def float_dtype(dtype: np.dtype) -> np.dtype:

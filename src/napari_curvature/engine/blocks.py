@@ -121,7 +121,7 @@ def plan_blocks(
     while math.prod(counts) < 4 * threads and (finer := cut(counts)) is not None:
         counts = finer
         best = min(best, counts, key=duration)
-    return tuple(_split(length, count) for length, count in zip(shape, best, strict=True))
+    return tuple(split(length, count) for length, count in zip(shape, best, strict=True))
 
 
 def plan_chunks(given: Chunks, halo: Sequence[int], bytes_per_voxel: int) -> Chunks:
@@ -138,7 +138,7 @@ def plan_chunks(given: Chunks, halo: Sequence[int], bytes_per_voxel: int) -> Chu
     return tuple(_merge(sizes, depth) for sizes, depth in zip(planned, halo, strict=True))
 
 
-def _split(length: int, count: int) -> tuple[int, ...]:
+def split(length: int, count: int) -> tuple[int, ...]:
     size, extra = divmod(length, count)
     return (size + 1,) * extra + (size,) * (count - extra)
 

@@ -9,6 +9,7 @@ import numpy as np
 from napari_curvature.engine.checks import check_number
 
 SPATIAL_AXES = "ZYX"
+CHANNEL_AXES = "CS"
 DEFAULT_AXES = {2: "YX", 3: "ZYX", 4: "TZYX", 5: "TCZYX"}
 _UNNAMED_AXIS = "Q"
 
