@@ -124,3 +124,13 @@ def principal_curvatures(image, spacing):
 
 def psnr(result, truth, peak=255.0):
     return 10 * np.log10(peak**2 / np.mean((np.asarray(result, float) - truth) ** 2))
+
+
+def jaccard(a, b):
+    return (a & b).sum() / (a | b).sum()
+
+
+def blobs(shape, seed=0):
+    """Smooth bright bodies on a dark ground, from 0 to 1."""
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), 6, mode="wrap")
+    return 0.5 + 0.5 * np.tanh(4 * (field / field.std() - 0.4))

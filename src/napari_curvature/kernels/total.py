@@ -66,7 +66,7 @@ def _toward_corner(
 
 
 @inline
-def _total(window: tuple[Real, ...], constants: tuple[Real, ...]) -> Real:
+def total_of_window(window: tuple[Real, ...], constants: tuple[Real, ...]) -> Real:
     nw, n, ne, w, _, e, sw, s, se = window
     by_y, by_x, _, per_yy, per_xx, per_diagonal = constants
     return (
@@ -86,7 +86,7 @@ def _total(window: tuple[Real, ...], constants: tuple[Real, ...]) -> Real:
 def total_2d(u: np.ndarray, out: np.ndarray, constants: tuple[Real, ...]) -> None:
     for y in range(out.shape[0]):
         for x in range(out.shape[1]):
-            out[y, x] = _total(window_2d(u, y, x, None), constants)
+            out[y, x] = total_of_window(window_2d(u, y, x, None), constants)
 
 
 @kernel
@@ -106,7 +106,7 @@ def _total_3d(
                 m = window_3d(u, z + 1, y, x, centre, None)
                 b = window_3d(u, z + 2, y, x, centre, None)
                 out[z, y, x] = third * (
-                    _total(m, yx)
-                    + _total((a[3], a[4], a[5], m[3], m[4], m[5], b[3], b[4], b[5]), zx)
-                    + _total((a[1], a[4], a[7], m[1], m[4], m[7], b[1], b[4], b[7]), zy)
+                    total_of_window(m, yx)
+                    + total_of_window((a[3], a[4], a[5], m[3], m[4], m[5], b[3], b[4], b[5]), zx)
+                    + total_of_window((a[1], a[4], a[7], m[1], m[4], m[7], b[1], b[4], b[7]), zy)
                 )
