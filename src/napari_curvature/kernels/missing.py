@@ -1,7 +1,10 @@
 """Finding voxels that are NaN or infinite, and standing in for them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.kernels.jit import kernel
 
 
@@ -29,13 +32,24 @@ def fill_from_neighbours(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
     return values
 
 
-def widen(mask: np.ndarray) -> np.ndarray:
-    """`mask` and all its neighbours, diagonal ones too."""
+def smooth_into_holes(
+    values: np.ndarray, missing: np.ndarray, ratios: Sequence[float]
+) -> np.ndarray:
+    """A copy in which missing voxels hold a weighted mean of the known ones nearby, or 0."""
+    widths = [2 * max(ratio, 0.25) for ratio in ratios]
+    total = gaussian_smooth(np.where(missing, 0, values), widths)
+    weight = gaussian_smooth((~missing).astype(values.dtype), widths)
+    return np.where(missing, total / np.maximum(weight, 1e-30), values)
+
+
+def widen(mask: np.ndarray, distance: int = 1) -> np.ndarray:
+    """`mask` and all voxels within `distance` of it along every axis."""
     for axis in range(mask.ndim):
         source, mask = np.moveaxis(mask, axis, 0), mask.copy()
         target = np.moveaxis(mask, axis, 0)
-        target[1:] |= source[:-1]
-        target[:-1] |= source[1:]
+        for shift in range(1, distance + 1):
+            target[shift:] |= source[:-shift]
+            target[:-shift] |= source[shift:]
     return mask
 
 

@@ -1,0 +1,127 @@
+"""The denoiser of one block: its weights, how they adapt, and how far it reaches.
+
+Intensities are in units of the noise, and lengths in finest voxels. The constants were fitted
+together, for mean PSNR over fluorescence images, simulated detectors and photographs.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_curvature.engine.arrays import float_dtype
+from napari_curvature.engine.progress import check_cancelled
+from napari_curvature.kernels.gaussian import gaussian_smooth
+from napari_curvature.kernels.missing import find_missing, smooth_into_holes
+from napari_curvature.kernels.primal_dual import Solver, Steps, sparseness
+from napari_curvature.operations.noise import Noise, correlation_gain
+from napari_curvature.operations.penalties import curvature_weight
+
+_STEPS = Steps(primal=0.05, pull=0.05 / 1.05, second_share=0.17, softness=0.9)
+_PILOT_ITERATIONS = 10
+_ROUNDS, _ROUND_ITERATIONS = 2, 14
+_PILOT_WEIGHT = 0.3
+# Slopes and bends count up to these sizes, or one strong edge would shield the noise around it.
+_STRUCTURE_CAPS = (1.2, 2.0)
+# A bend far above this is a step, which the second-order term would only round off.
+_STEP_BEND = 3.5
+_START_BLUR, _BRIGHTNESS_BLUR, _STRUCTURE_BLUR = 0.5, 3.0, 5.0
+# Dark regions are smoothed as if they had this share of the typical variance on top of their
+# own: single photons stand far above their standard deviation.
+_ADDED_VARIANCE = 0.3
+# The noise level, in grey values, at which the paper's curvature is taken.
+_CURVATURE_SCALE = 10.0
+
+
+@dataclass(frozen=True)
+class Model:
+    """The benchmark zeroes the last four fields in turn, to show what each adds."""
+
+    strength: float = 1.0
+    penalty: str = "absolute"
+    alpha: float = 0.5
+    """The weight of total curvature within the first-order term."""
+    first: float = 0.74
+    second: float = 1.7
+    """The weights of the two terms where the image is featureless."""
+    relax: float = 1.0
+    """How much both weaken with the structure nearby."""
+
+    def halo(self, ratios: Sequence[float], noises: Sequence[Noise]) -> tuple[int, ...]:
+        """Beyond this a voxel's influence is under 2% of the noise."""
+        effort = max(self._effort(noise) for noise in noises)
+        reach = 17.5 * sparseness(ratios) * max(effort, 1) ** 0.6
+        return tuple(math.ceil(2 + reach * ratio) for ratio in ratios)
+
+    def solve(self, block: np.ndarray, noises: np.ndarray, ratios: Sequence[float]) -> np.ndarray:
+        noise: Noise = noises.item()
+        result = block.astype(float_dtype(block.dtype), order="C")
+        missing = find_missing(result)
+        if missing is not None:
+            result[missing] = np.nan
+        known = result if missing is None else result[~missing]
+        unit = self.strength * noise.sigma * correlation_gain(noise) ** 0.87
+        # Noise below the data's rounding cannot be told from it.
+        if not known.size or unit <= 1e-12 * (float(known.max()) - float(known.min())):
+            return result
+        offset = float(known.mean(dtype=float))
+        scaled = ((result - offset) / unit).astype(np.float32, copy=False)
+        start = scaled if missing is None else smooth_into_holes(scaled, missing, ratios)
+        level = _local_level(start, unit, offset, noise, ratios)
+        smooth = self._minimise(scaled, start, level, ratios, self._effort(noise))
+        low = -np.inf if noise.low is None else np.minimum(result, noise.low)
+        high = np.inf if noise.high is None else np.maximum(result, noise.high)
+        # Adding the change keeps float64 input precise, and missing voxels NaN.
+        result += unit * (smooth - scaled)
+        return np.clip(result, low, high, out=result)
+
+    def _effort(self, noise: Noise) -> float:
+        """Stronger smoothing and coarser grain take more iterations."""
+        return max(self.strength, 1) ** 0.75 * correlation_gain(noise)
+
+    def _minimise(
+        self,
+        target: np.ndarray,
+        start: np.ndarray,
+        level: np.ndarray | float,
+        ratios: Sequence[float],
+        effort: float,
+    ) -> np.ndarray:
+        sparse = sparseness(ratios)
+        first, second = level * sparse**3, level * sparse**0.25
+        solver = Solver(_blur(start.copy(), _START_BLUR, ratios), ratios)
+        solver.target[...] = target
+        solver.first[...] = _PILOT_WEIGHT * first * bool(self.first)
+        solver.second[...] = _PILOT_WEIGHT * second * bool(self.second)
+        solver.run(_PILOT_ITERATIONS, _STEPS, check_cancelled)
+        for _ in range(_ROUNDS):
+            norms = solver.norms()
+            step = np.square(norms[1] * (self.relax / _STEP_BEND / level))
+            slope, bend = (
+                _blur(np.minimum(norm, cap * level), _STRUCTURE_BLUR * sparse**1.5, ratios)
+                * (self.relax * sparse / level)
+                for norm, cap in zip(norms, _STRUCTURE_CAPS, strict=True)
+            )
+            phi = curvature_weight(solver.u, ratios, _CURVATURE_SCALE, self.penalty, self.alpha)
+            solver.first[...] = self.first * first * phi / (1 + 2.3 * bend + 3.0 * slope)
+            solver.second[...] = self.second * second / (1 + 5.7 * bend + step * step)
+            solver.run(round(_ROUND_ITERATIONS * effort), _STEPS, check_cancelled)
+        return solver.u
+
+
+def _blur(values: np.ndarray, width: float, ratios: Sequence[float]) -> np.ndarray:
+    return gaussian_smooth(values, [width * ratio for ratio in ratios])
+
+
+def _local_level(
+    scaled: np.ndarray, unit: float, offset: float, noise: Noise, ratios: Sequence[float]
+) -> np.ndarray | float:
+    """The noise around each voxel over `noise.sigma`."""
+    if not noise.growth:
+        return 1.0
+    brightness = _blur(scaled.copy(), _BRIGHTNESS_BLUR * sparseness(ratios) ** 1.5, ratios)
+    growth = noise.growth / noise.sigma**2
+    variance = growth * unit * brightness + (1 + growth * (offset - noise.level))
+    variance = np.maximum(variance, (noise.floor / noise.sigma) ** 2)
+    return np.sqrt((variance + _ADDED_VARIANCE) / (1 + _ADDED_VARIANCE))
