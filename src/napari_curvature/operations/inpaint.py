@@ -1,0 +1,151 @@
+"""Inpainting, from coarse to fine: each level starts from the one below, and is local."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from napari_curvature.engine.arrays import Array, as_array, as_companion, float_dtype
+from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.progress import compute, stage
+from napari_curvature.engine.pyramid import double, halve, pool_all, pool_mean
+from napari_curvature.engine.run import Job, run
+from napari_curvature.operations.inpaint_model import bounding_box, fill_block
+
+# Rounds of re-reading the directions, and iterations in each. Coarse levels have few voxels to
+# fill and decide what connects to what, so they get more.
+_EFFORT = ((4, 14), (6, 20), (12, 24))
+_HALO = 12
+
+
+def tc_inpaint(
+    image: Any,
+    mask: Any,
+    *,
+    axes: str | None = None,
+    spacing: Spacing = None,
+    per_plane: bool = False,
+) -> Array:
+    """Fill scratches, hot pixels, dead columns, lost planes and large holes.
+
+    Inside the mask it lowers the squared curvature of the level lines, plus their length
+    weighted by the total curvature of Zhong, Li, Yang and Duan. So edges and filaments go on
+    through a hole. All other voxels come back exactly, and the fill stays within their range.
+
+    Parameters
+    ----------
+    image : array
+        2D to 5D. Values under the mask are never used. Elsewhere, NaN and infinite voxels come
+        back as NaN and do not spread.
+    mask : array
+        True or nonzero where to fill. It has the image's shape, or leaves out the colour axes,
+        all axes that are not spatial, or all but Y and X. A lazy mask is read once, at once.
+    axes, spacing, per_plane
+        The image's layout. Only the ratios of `spacing` matter.
+
+    Returns
+    -------
+    array
+        float32 (float64 for float64 input), lazy if `image` is.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_curvature as nc
+    >>> ramp = np.add.outer(np.arange(20), np.arange(20))
+    >>> mask = np.pad(np.ones((4, 4), bool), 8)
+    >>> bool(abs(nc.tc_inpaint(np.where(mask, 0, ramp), mask) - ramp).max() < 0.1)
+    True
+    """
+    image = as_array(image)
+    grid = resolve_grid(image.shape, axes, spacing, per_plane)
+    mask = as_companion(mask, "mask", grid)
+    mask = mask if mask.dtype == bool else mask != 0
+    if isinstance(image, da.Array):
+        return _inpaint(image, mask, grid, _count_levels(mask, grid))
+    mask = np.asarray(mask)
+    levels = _count_levels(mask, grid)
+    box = _worth_solving(mask, grid, levels)
+    if image[box].shape == image.shape:
+        return _inpaint(image, mask, grid, levels)
+    result = np.asarray(run(Job(_unchanged, (0,) * len(grid.dims), 2), grid, image))
+    if result[box].size:
+        part = replace(grid, shape=image[box].shape)
+        result[box] = _inpaint(image[box], mask[box], part, levels)
+    return result
+
+
+def _unchanged(block: np.ndarray) -> np.ndarray:
+    if block.dtype.kind != "f" or not np.isinf(block).any():
+        return block
+    return np.where(np.isinf(block), np.nan, block)
+
+
+def _coarser(grid: Grid) -> tuple[tuple[int, ...], Grid]:
+    """The axes to halve, and the grid then. The finest go first, to even out the voxels."""
+    sizes = {dim: h for dim, h in zip(grid.dims, grid.spacing, strict=True) if grid.shape[dim] > 1}
+    dims = tuple(dim for dim, size in sizes.items() if size < 1.5 * min(sizes.values()))
+    shape = tuple(-(-n // 2) if dim in dims else n for dim, n in enumerate(grid.shape))
+    spacing = [
+        h * (2 if dim in dims else 1) for dim, h in zip(grid.dims, grid.spacing, strict=True)
+    ]
+    return dims, replace(grid, shape=shape, spacing=tuple(spacing))
+
+
+def _count_levels(mask: Array, grid: Grid) -> int:
+    """How many halvings close every hole."""
+    open_holes = []
+    while max(grid.frame_shape) > 1:
+        dims, grid = _coarser(grid)
+        mask = halve(mask, dims, pool_all)
+        open_holes.append(mask.any())
+    still_open = compute(*open_holes, mask.any())
+    if still_open[-1]:
+        raise ValueError(
+            "mask covers a whole image, which leaves nothing to fill it from. To fill a lost "
+            "plane or frame from its neighbours, call that axis Z and leave per_plane off."
+        )
+    return still_open.index(False) + 1
+
+
+def _worth_solving(mask: np.ndarray, grid: Grid, levels: int) -> tuple[slice, ...]:
+    """A box around all holes, whose corner lies on the lattice of the coarsest level."""
+    if not mask.any():
+        return (slice(0),) * mask.ndim
+    cell = 2 ** (levels + 1)
+    box = bounding_box(mask, [4 * cell * (dim in grid.dims) for dim in range(mask.ndim)])
+    return tuple(
+        slice(None)
+        if length == 1
+        else slice(part.start - part.start % cell * (dim in grid.dims), part.stop)
+        for dim, (part, length) in enumerate(zip(box, mask.shape, strict=True))
+    )
+
+
+def _without(block: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    return np.where(mask, float_dtype(block.dtype).type(np.nan), block)
+
+
+def _inpaint(image: Array, mask: Array | None, grid: Grid, levels: int, level: int = 0) -> Array:
+    masks = [] if mask is None else [mask]
+    with stage(0, 0.1):
+        blank = Job(_without, (0,) * len(grid.dims), 2)
+        known = run(blank, grid, image, *masks) if masks else image
+    dims, coarse_grid = _coarser(grid)
+    coarse = halve(known, dims, pool_mean)
+    del known
+    # One level more than the mask needs gives a guess where missing voxels adjoin a hole.
+    if level < levels:
+        with stage(0.1, 0.4):
+            coarse = _inpaint(coarse, None, coarse_grid, levels, level + 1)
+    rounds, iterations = _EFFORT[min(level, 2)]
+    job = Job(
+        partial(fill_block, ratios=grid.ratios, rounds=rounds, iterations=iterations),
+        halo=(_HALO,) * len(grid.dims),
+        work_arrays=22 if len(grid.dims) == 2 else 32,
+        exact=False,
+        cache_voxels=2**17,
+    )
+    with stage(0.4, 1):
+        return run(job, grid, image, double(coarse, dims, grid.shape), *masks)
