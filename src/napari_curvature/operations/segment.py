@@ -1,0 +1,119 @@
+"""Two-phase segmentation with a boundary length weighted by total curvature."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_curvature.engine.arrays import Array, as_array, as_companion
+from napari_curvature.engine.checks import check_choice, check_number
+from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.progress import stage
+from napari_curvature.engine.run import Job, run
+from napari_curvature.engine.sampling import channel_shape, channels
+from napari_curvature.operations.penalties import PENALTIES
+from napari_curvature.operations.phases import Phases, find_phases
+from napari_curvature.operations.segment_model import Boundary
+
+
+def tc_segment(
+    image: Any,
+    *,
+    seeds: Any = None,
+    strength: float = 1.0,
+    penalty: str = "absolute",
+    axes: str | None = None,
+    spacing: Spacing = None,
+    per_plane: bool = False,
+) -> Array:
+    """Split an image into object and background, with smooth outlines.
+
+    It minimises `phi(kappa) * |gradient u| + lam * u * ((f - c1)**2 - (f - c2)**2)` over u in
+    0..1, the two-phase model of Zhong, Li, Yang and Duan. The means `c1` and `c2` and the weight
+    `lam` come from a bounded sample, read at once, and hold for all blocks and frames.
+
+    Parameters
+    ----------
+    image : array
+        2D to 5D. An S axis holds colours, which are segmented together. Each channel of a C
+        axis is segmented alone. NaN and infinite voxels are background.
+    seeds : array, optional
+        1 on the object, 2 on the background, 0 elsewhere. Seeds keep their label and set the
+        two means. Without them the brighter phase is the object.
+    strength : float
+        Scales the automatic smoothness of outlines. 0 gives a plain threshold.
+    penalty : {"absolute", "roto_translation", "squared"}
+        The form of `phi`, as in `tc_admm`.
+    axes, spacing, per_plane
+        The image's layout. Only the ratios of `spacing` matter.
+
+    Returns
+    -------
+    array
+        bool, without the S axis, lazy if `image` is.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_curvature as nc
+    >>> square = np.pad(np.ones((60, 60), bool), 30)
+    >>> noisy = np.random.default_rng(0).normal(square, 0.5)
+    >>> bool((nc.tc_segment(noisy) == square).mean() > 0.99)
+    True
+    """
+    image = as_array(image)
+    grid = resolve_grid(image.shape, axes, spacing, per_plane)
+    boundary = Boundary(
+        strength=check_number("strength", strength, zero=True, at_most=100),
+        penalty=check_choice("penalty", penalty, PENALTIES),
+    )
+    colours, grid = split_colours(image, grid)
+    if seeds is not None:
+        seeds = as_companion(seeds, "seeds", grid)
+    with stage(0, 0.2):
+        phases = phase_table(colours, seeds, grid, boundary)
+    with stage(0.2, 1):
+        return segment(colours, seeds, grid, boundary, phases)
+
+
+def split_colours(image: Array, grid: Grid) -> tuple[list[Array], Grid]:
+    """One array per colour, and their grid, which has no S axis."""
+    if "S" not in grid.axes:
+        return [image], grid
+    colour = grid.axes.index("S")
+    arrays = [image[(slice(None),) * colour + (i,)] for i in range(grid.shape[colour])]
+    dims = tuple(dim - (dim > colour) for dim in grid.dims)
+    return arrays, replace(grid, shape=arrays[0].shape, axes=grid.axes.replace("S", ""), dims=dims)
+
+
+def phase_table(
+    colours: list[Array], seeds: Array | None, grid: Grid, boundary: Boundary
+) -> np.ndarray:
+    """Each channel's `Phases`, in an array that broadcasts over the image."""
+    table = np.empty(channel_shape(grid), object)
+    table.flat[:] = [find_phases(colours, seeds, grid, one, boundary) for one in channels(grid)]
+    return table
+
+
+def segment(
+    colours: list[Array], seeds: Array | None, grid: Grid, boundary: Boundary, table: np.ndarray
+) -> Array:
+    job = Job(
+        partial(_segment_block, boundary, grid.ratios, len(colours)),
+        halo=boundary.halo(grid.ratios),
+        work_arrays=12 + len(colours),
+        exact=False,
+        cache_voxels=2**17,
+        dtype=bool,
+    )
+    marks = [] if seeds is None else [seeds]
+    return run(job, grid, *colours, table, *marks)
+
+
+def _segment_block(
+    boundary: Boundary, ratios: tuple[float, ...], count: int, *blocks: np.ndarray
+) -> np.ndarray:
+    table, *seeds = blocks[count:]
+    phases: Phases = table.item()
+    evidence = phases.evidence(blocks[:count])
+    return boundary.solve(evidence, phases.spread, ratios, *seeds)
