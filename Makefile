@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# Where Xvfb exists, test windows open on it and not on the desktop.
+XVFB := $(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1440x900x24")
+
+.PHONY: demo test lint bench docs screenshots
+
+demo: $(VENV)/.gui
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/.test
+	$(XVFB) $(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: $(VENV)/.test $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# make bench TABLES="denoise inpaint" DATA=folder
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks $(TABLES) $(if $(DATA),--data "$(DATA)")
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
+screenshots: $(VENV)/.gui $(VENV)/.bench
+	$(XVFB) $(BIN)/python scripts/screenshots.py
+	$(BIN)/python scripts/figures.py
+
+$(BIN)/pip:
+	PYTHON=$(PYTHON) sh scripts/system-packages.sh
+	$(PYTHON) -m venv $(VENV)
+
+# One stamp file per extra in pyproject.toml.
+$(VENV)/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
+	touch $@
