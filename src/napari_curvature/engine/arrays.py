@@ -36,7 +36,7 @@ def wrap_source(source: Source, chunks: Any, name: str | None = None) -> da.Arra
     """
     name = name or f"source-{uuid.uuid4().hex}"
     meta = np.empty((0,) * source.ndim, source.dtype)
-    array: da.Array = da.from_array(source, chunks=chunks, name=name, meta=meta)
+    array: da.Array = da.from_array(source, chunks=chunks, name=name, meta=meta, fancy=False)
     _sources[array.name] = source
     return array
 
@@ -44,6 +44,12 @@ def wrap_source(source: Source, chunks: Any, name: str | None = None) -> da.Arra
 def source_of(array: da.Array) -> Source | None:
     """What `wrap_source` wrapped, if `array` is still exactly that."""
     return _sources.get(array.name)
+
+
+def sources_under(array: da.Array) -> list[Source]:
+    """Every wrapped source that `array` is computed from."""
+    layers = array.dask.layers
+    return [source for name, source in _sources.items() if any(name in key for key in layers)]
 
 
 def as_array(data: Any, name: str = "image") -> Array:

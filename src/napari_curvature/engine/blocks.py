@@ -124,18 +124,31 @@ def plan_blocks(
     return tuple(split(length, count) for length, count in zip(shape, best, strict=True))
 
 
-def plan_chunks(given: Chunks, halo: Sequence[int], bytes_per_voxel: int) -> Chunks:
-    """Blocks for a lazy frame: its own chunks, merged if thin beside the halo, cut if too large."""
-    merged = tuple(_merge(sizes, 4 * depth) for sizes, depth in zip(given, halo, strict=True))
+def plan_chunks(given: Chunks, halo: Sequence[int], bytes_per_voxel: int, stored: bool) -> Chunks:
+    """Blocks for a lazy frame: its own chunks, merged if thin beside the halo, cut if too large.
+
+    Blocks of a `stored` frame are read directly, so they may be far from its chunks.
+    """
     shape = [sum(sizes) for sizes in given]
-    largest = [
-        min(max(sizes) + 2 * depth, length)
-        for sizes, depth, length in zip(merged, halo, shape, strict=True)
-    ]
-    if math.prod(largest) * bytes_per_voxel <= block_memory():
-        return merged
+    for thickness in (12, 6) if stored else (4,):
+        merged = [_merge(s, thickness * depth) for s, depth in zip(given, halo, strict=True)]
+        largest = [
+            min(max(sizes) + 2 * depth, length)
+            for sizes, depth, length in zip(merged, halo, shape, strict=True)
+        ]
+        if math.prod(largest) * bytes_per_voxel <= block_memory():
+            return tuple(merged)
     planned = plan_blocks(shape, halo, bytes_per_voxel)
-    return tuple(_merge(sizes, depth) for sizes, depth in zip(planned, halo, strict=True))
+    return tuple(_merge(_regular(s), depth) for s, depth in zip(planned, halo, strict=True))
+
+
+def _regular(sizes: tuple[int, ...]) -> tuple[int, ...]:
+    """Equal, round sizes, which whole chunks of an output file can tile."""
+    if len(sizes) == 1:
+        return sizes
+    size = sizes[0] - sizes[0] % (16 if sizes[0] >= 64 else 1)
+    whole, rest = divmod(sum(sizes), size)
+    return (size,) * whole + (rest,) * bool(rest)
 
 
 def split(length: int, count: int) -> tuple[int, ...]:

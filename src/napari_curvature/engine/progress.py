@@ -2,12 +2,14 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import dask
 import dask.array as da
+import dask.base
 import dask.system
 import dask.threaded
 import numpy as np
@@ -142,8 +144,8 @@ def run_tasks(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
 
 
 def compute(*collections: Any) -> tuple[Any, ...]:
-    """`dask.compute` with progress and cancelling on the local schedulers."""
-    if _monitor.get() is None:
+    """`dask.compute` with progress and cancelling on the threaded scheduler."""
+    if dask.base.get_scheduler() not in (None, dask.threaded.get):
         return tuple(dask.compute(*collections))
 
     def after_task(key: object, result: object, graph: object, state: Any, worker: object) -> None:
@@ -151,7 +153,11 @@ def compute(*collections: Any) -> tuple[Any, ...]:
         report(done / (done + sum(len(state[name]) for name in ("ready", "waiting", "running"))))
 
     # Passed to this call alone: a `with Callback()` block would count other threads' tasks.
-    return tuple(dask.compute(*collections, callbacks=[(None, None, None, after_task, None)]))
+    callbacks = [(None, None, None, after_task, None)]
+    monitor = _monitor.get()
+    # Leaving the pool waits for its tasks, so none still writes while a caller cleans up.
+    with ThreadPoolExecutor(thread_count(), initializer=_monitor.set, initargs=(monitor,)) as pool:
+        return tuple(dask.compute(*collections, callbacks=callbacks, pool=pool))
 
 
 def to_numpy(array: np.ndarray | da.Array) -> np.ndarray:

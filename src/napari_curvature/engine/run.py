@@ -23,6 +23,7 @@ from napari_curvature.engine.blocks import (
     spans,
 )
 from napari_curvature.engine.grid import Grid, Region, resolve_grid
+from napari_curvature.engine.lineage import derivations
 from napari_curvature.engine.progress import inside_task, run_tasks, stage, thread_count
 
 # Below this a frame takes less time than handing it to a thread.
@@ -62,7 +63,9 @@ def run(job: Job, grid: Grid, image: Array, *companions: Array) -> Array:
     """
     if isinstance(image, np.ndarray):
         return _run_now(job, grid, image, *map(np.asarray, companions))
-    return _run_lazily(job, grid, image, *companions)
+    result = _run_lazily(job, grid, image, *companions)
+    derivations.put(result, (job, grid, image, *companions))
+    return result
 
 
 def run_in_rounds(
@@ -70,7 +73,7 @@ def run_in_rounds(
 ) -> Array:
     """Iterate a job whose halo grows with its iterations, at a cost linear in them."""
     longest = _LONGEST_ROUND[len(grid.dims)]
-    if not isinstance(image, np.ndarray):
+    if iterations > longest and not isinstance(image, np.ndarray):
         job = make_job(longest)
         if all(len(sizes) == 1 for sizes in _plan_frame(job, grid, image)):
             # Whole frames have no halo, so their rounds need no place in the graph.
@@ -90,15 +93,14 @@ def _all_rounds(
     return np.asarray(run_in_rounds(make_job, iterations, alone, frame))
 
 
-def allocate(shape: Sequence[int], dtype: np.dtype) -> np.ndarray:
-    """An empty result, or an error with the numbers if this machine could never hold it."""
+def check_fits(shape: Sequence[int], dtype: np.dtype, what: str, mend: str) -> None:
+    """Refuse, with the numbers, an array that this machine could never hold."""
     needed, memory = math.prod(shape) * dtype.itemsize, psutil.virtual_memory().total
     if needed > memory:
         raise ValueError(
-            f"The result needs {format_bytes(needed)} and this machine has {format_bytes(memory)} "
-            "of memory. Pass the image as a dask or zarr array, and write it with save_stack."
+            f"{what} needs {format_bytes(needed)} and this machine has {format_bytes(memory)} "
+            f"of memory. {mend}"
         )
-    return np.empty(shape, dtype)
 
 
 def _result_dtype(job: Job, image: Array) -> np.dtype:
@@ -123,7 +125,8 @@ def _plan_frame(job: Job, grid: Grid, image: Array, frames: int = 1) -> Chunks:
         return tuple((length,) for length in grid.frame_shape)
     cost = _bytes_per_voxel(job, image)
     if isinstance(image, da.Array):
-        return plan_chunks(tuple(image.chunks[dim] for dim in grid.dims), job.halo, cost)
+        given = tuple(image.chunks[dim] for dim in grid.dims)
+        return plan_chunks(given, job.halo, cost, stored=source_of(image) is not None)
     threads = -(-thread_count() // frames) if job.exact else 2
     if math.prod(grid.frame_shape) < _SMALLEST_SHARED_FRAME:
         threads = 1
@@ -133,7 +136,10 @@ def _plan_frame(job: Job, grid: Grid, image: Array, frames: int = 1) -> Chunks:
 
 
 def _run_now(job: Job, grid: Grid, *arrays: np.ndarray) -> np.ndarray:
-    result = allocate(grid.shape, _result_dtype(job, arrays[0]))
+    dtype = _result_dtype(job, arrays[0])
+    mend = "Pass the image as a dask or zarr array, and write it with save_stack."
+    check_fits(grid.shape, dtype, "The result", mend)
+    result = np.empty(grid.shape, dtype)
     frames = list(grid.frames())
 
     def fill(frame: tuple[int, ...], block: Block) -> None:
@@ -216,6 +222,6 @@ def _with_halos(array: Array, chunks: Chunks, halo: tuple[int, ...]) -> da.Array
         chunks=grown_chunks,
         dtype=array.dtype,
         meta=np.empty((0,) * array.ndim, array.dtype),
-        name=f"halos-{tokenize(lazy.name, chunks, halo)}",
+        name=f"halos-{lazy.name}-{tokenize(chunks, halo)}",
     )
     return read

@@ -8,11 +8,13 @@ import numpy as np
 from napari_curvature.engine.arrays import Array, as_array, as_companion, float_dtype
 from napari_curvature.engine.checks import check_choice, check_count, check_number
 from napari_curvature.engine.grid import resolve_grid
+from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.engine.run import Job, run
 from napari_curvature.operations.penalties import PENALTIES, curvature_weight
 
 
+@recorded
 def tc_admm(
     image: Any,
     *,

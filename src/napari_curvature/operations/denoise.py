@@ -7,6 +7,7 @@ from typing import Any
 from napari_curvature.engine.arrays import Array, as_array
 from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.run import Job, run
 from napari_curvature.operations.denoise_model import Model
 from napari_curvature.operations.noise import NoiseArgument, noise_table
@@ -15,6 +16,7 @@ from napari_curvature.operations.penalties import PENALTIES
 MAX_STRENGTH = 100
 
 
+@recorded
 def tc_denoise(
     image: Any,
     *,

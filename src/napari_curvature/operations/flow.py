@@ -10,6 +10,7 @@ import numpy as np
 from napari_curvature.engine.arrays import Array, as_array, float_dtype
 from napari_curvature.engine.checks import check_choice, check_count, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.engine.run import Job, run_in_rounds
 from napari_curvature.kernels.classical_wmc import classical_step
@@ -20,6 +21,7 @@ from napari_curvature.kernels.padding import interior, pad, replicate_border
 SCHEMES = {"half_window": half_window_step, "classical": classical_step}
 
 
+@recorded
 def wmc_flow(
     image: Any,
     iterations: int = 10,

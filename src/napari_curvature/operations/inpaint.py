@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_curvature.engine.arrays import Array, as_array, as_companion, float_dtype
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.progress import compute, stage
 from napari_curvature.engine.pyramid import double, halve, pool_all, pool_mean
 from napari_curvature.engine.run import Job, run
@@ -20,6 +21,7 @@ _EFFORT = ((4, 14), (6, 20), (12, 24))
 _HALO = 12
 
 
+@recorded
 def tc_inpaint(
     image: Any,
     mask: Any,

@@ -8,6 +8,7 @@ import numpy as np
 from napari_curvature.engine.arrays import Array, as_array, float_dtype
 from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.run import Job, run
 from napari_curvature.kernels.gaussian import gaussian_radius, gaussian_smooth
 from napari_curvature.kernels.level_set import gradient_magnitude
@@ -15,6 +16,7 @@ from napari_curvature.kernels.missing import fill_from_neighbours, find_missing,
 from napari_curvature.operations.kinds import KINDS, Scheme, Sizes
 
 
+@recorded
 def curvature(
     image: Any,
     kind: str,

@@ -9,20 +9,23 @@ import numpy as np
 from napari_curvature.engine.arrays import Array, as_array, as_companion
 from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.progress import stage
-from napari_curvature.engine.run import Job, run
+from napari_curvature.engine.run import Job, check_fits, run
 from napari_curvature.engine.sampling import channel_shape, channels
 from napari_curvature.operations.penalties import PENALTIES
 from napari_curvature.operations.phases import Phases, find_phases
 from napari_curvature.operations.segment_model import Boundary
 
 
+@recorded
 def tc_segment(
     image: Any,
     *,
     seeds: Any = None,
     strength: float = 1.0,
     penalty: str = "absolute",
+    separate_objects: bool = False,
     axes: str | None = None,
     spacing: Spacing = None,
     per_plane: bool = False,
@@ -45,13 +48,15 @@ def tc_segment(
         Scales the automatic smoothness of outlines. 0 gives a plain threshold.
     penalty : {"absolute", "roto_translation", "squared"}
         The form of `phi`, as in `tc_admm`.
+    separate_objects : bool
+        Give each connected object of a frame its own label. Each frame must fit in memory.
     axes, spacing, per_plane
         The image's layout. Only the ratios of `spacing` matter.
 
     Returns
     -------
     array
-        bool, without the S axis, lazy if `image` is.
+        bool (uint32 for `separate_objects`), without the S axis, lazy if `image` is.
 
     Examples
     --------
@@ -73,7 +78,18 @@ def tc_segment(
     with stage(0, 0.2):
         phases = phase_table(colours, seeds, grid, boundary)
     with stage(0.2, 1):
-        return segment(colours, seeds, grid, boundary, phases)
+        mask = segment(colours, seeds, grid, boundary, phases)
+    if not separate_objects:
+        return mask
+    check_fits(grid.frame_shape, np.dtype(np.uint64), "Labelling a frame", "Work per plane.")
+    with stage(1, 1):
+        return run(Job(_label, halo=None, work_arrays=1, dtype=np.uint32), grid, mask)
+
+
+def _label(mask: np.ndarray) -> np.ndarray:
+    from scipy import ndimage  # Slow to import.
+
+    return ndimage.label(mask)[0]
 
 
 def split_colours(image: Array, grid: Grid) -> tuple[list[Array], Grid]:

@@ -1,0 +1,91 @@
+"""Making output appear under its name only when it is complete."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from dask.utils import format_bytes
+
+from napari_curvature.engine.progress import Cancelled
+
+_PLAN_VERSION = 1
+
+
+def check_target(path: Path, overwrite: bool) -> None:
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save {path}: the folder {path.parent} does not exist.")
+    if os.path.lexists(path) and not overwrite:
+        raise FileExistsError(f"{path} exists: pick another name, or ask to overwrite it.")
+
+
+def check_space(path: Path, needed: int) -> None:
+    free = shutil.disk_usage(path.parent).free
+    if needed > free:
+        raise OSError(
+            f"Saving {path} needs at least {format_bytes(needed)} and the disk has "
+            f"{format_bytes(free)} free."
+        )
+
+
+@contextmanager
+def draft_file(path: Path, overwrite: bool) -> Iterator[Path]:
+    """A file to write, which takes the name `path` if the block succeeds."""
+    check_target(path, overwrite)
+    draft = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        yield draft
+        _publish(draft, path, overwrite)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def draft_folder(path: Path, overwrite: bool, identity: str | None) -> Iterator[Path]:
+    """A work folder beside `path`, whose entry `output` takes that name if the block succeeds.
+
+    With an `identity`, the folder outlives a failure, for the same work to go on in.
+    """
+    folder = path.with_name(f"{path.name}.partial")
+    plan, replaced = folder / "plan.json", folder / "replaced"
+    if replaced.exists() and not path.exists():
+        replaced.rename(path)  # A run was killed between the two renames below.
+    check_target(path, overwrite)
+    wanted = json.dumps({"format_version": _PLAN_VERSION, "identity": identity})
+    if folder.exists() and any(folder.iterdir()) and not plan.exists():
+        raise FileExistsError(f"{folder} is in the way of saving {path.name}: move it.")
+    if plan.exists() and (identity is None or plan.read_text() != wanted):
+        if identity is not None and not overwrite:
+            raise ValueError(
+                f"Cannot resume {folder}: the input or the parameters have changed since. "
+                "Delete it, or ask to overwrite, to start anew."
+            )
+        shutil.rmtree(folder)
+    folder.mkdir(exist_ok=True)
+    if not plan.exists():
+        plan.write_text(wanted)
+    try:
+        yield folder
+        if path.is_dir() and overwrite:
+            path.rename(replaced)
+        _publish(folder / "output", path, overwrite)
+    except BaseException as error:
+        if replaced.exists() and not path.exists():
+            replaced.rename(path)
+        if identity is None or isinstance(error, Cancelled | ValueError | TypeError):
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
+    # The plan goes first: a folder that is half removed must not pass for one to resume.
+    plan.write_text("")
+    shutil.rmtree(folder)
+
+
+def _publish(draft: Path, path: Path, overwrite: bool) -> None:
+    if draft.is_file():
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+    check_target(path, overwrite)
+    draft.replace(path)

@@ -1,0 +1,24 @@
+"""Computing one region of a lazy result from that region of its inputs, past dask's chunks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from napari_curvature.engine.arrays import Array, read_regions
+from napari_curvature.engine.blocks import Block, grow
+from napari_curvature.engine.grid import Region
+from napari_curvature.engine.lineage import derivations
+from napari_curvature.engine.run import run
+
+
+def compute_region(array: Array, region: Region) -> np.ndarray:
+    """`array[region]`, at the cost of the region and its halo. Axes of length 1 are kept."""
+    region = tuple(slice(0, 1) if n == 1 else r for r, n in zip(region, array.shape, strict=True))
+    derivation = derivations.get(array)
+    if derivation is None:
+        return read_regions(array, [region])[0]
+    job, grid, *inputs = derivation
+    depths = dict(zip(grid.dims, job.halo or grid.frame_shape, strict=True))
+    block = Block(region, grow(region, [depths.get(d, 0) for d in range(array.ndim)], array.shape))
+    pieces = [compute_region(source, block.outer) for source in inputs]
+    return np.asarray(run(job, replace(grid, shape=pieces[0].shape), *pieces))[block.keep]
