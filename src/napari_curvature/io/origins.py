@@ -1,0 +1,62 @@
+"""Which files an array reads from, so that a save never replaces its own input."""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+
+from napari_curvature.engine.arrays import sources_under
+
+_opened: dict[str, Sequence[Path]] = {}
+
+
+def name_for(files: Sequence[Path], *selection: object) -> str:
+    """A dask name for pixels from `files`, which changes whenever one of them does."""
+    stamps = [
+        (str(path), status.st_size, status.st_mtime_ns)
+        for file in files
+        for path in _walk(file)
+        for status in [path.stat()]
+    ]
+    name = f"stack-{tokenize(stamps, selection)}"
+    _opened[name] = files
+    return name
+
+
+def _walk(path: Path) -> Iterator[Path]:
+    if not path.is_dir():
+        yield path
+    for folder, subfolders, names in os.walk(path):
+        subfolders.sort()
+        yield from (Path(folder, name) for name in sorted(names))
+
+
+def files_behind(array: object) -> list[Path]:
+    if not isinstance(array, da.Array):
+        return _files_of(array)
+    layers = array.dask.layers
+    files = [
+        path for name in _opened if any(name in layer for layer in layers) for path in _opened[name]
+    ]
+    wrapped = [layer[name] for name, layer in layers.items() if name.startswith("original-")]
+    return files + [path for held in (*wrapped, *sources_under(array)) for path in _files_of(held)]
+
+
+def _files_of(stored: object) -> list[Path]:
+    if isinstance(stored, np.memmap) and stored.filename:
+        return [Path(stored.filename)]
+    root = getattr(getattr(stored, "store", None), "root", None)
+    return [Path(root, getattr(stored, "path", ""))] if isinstance(root, Path) else []
+
+
+def check_not_input(path: Path, inputs: Sequence[Path]) -> None:
+    target = path.resolve()
+    for source in map(Path.resolve, inputs):
+        same = target.exists() and source.exists() and target.samefile(source)
+        if same or target.is_relative_to(source) or source.is_relative_to(target):
+            raise ValueError(
+                f"Saving to {path} would change the input {source}: pick another name."
+            )

@@ -1,0 +1,104 @@
+"""Uncompressed OME-TIFF and ImageJ TIFF files, whose blocks can be written in any order."""
+
+import itertools
+import json
+import math
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from napari_curvature.engine.grid import Region
+from napari_curvature.engine.streaming import Index
+from napari_curvature.io.contents import Calibration
+from napari_curvature.io.layout import Layout
+
+# Leaves room for the directories within the 4 GB of a classic TIFF.
+_CLASSIC_LIMIT = 2**32 - 2**28
+
+
+def stored_dtype(dtype: np.dtype, ome: bool) -> np.dtype:
+    """The nearest type that the format's readers know."""
+    if ome:
+        nearest = {"b1": "u1", "f2": "f4", "i8": "i4", "u8": "u4"}
+        return np.dtype(nearest.get(dtype.str[1:], dtype.str[1:]))
+    nearest = {"b1": "u1", "u1": "u1", "u2": "u2", "i1": "i2", "i2": "i2"}
+    return np.dtype(nearest.get(dtype.str[1:], "f4"))
+
+
+@dataclass(frozen=True)
+class TiffWriter:
+    path: Path
+    layout: Layout
+    offset: int
+
+    def __call__(self, block: np.ndarray, region: Region, index: Index) -> None:
+        values, target = self.layout.place(block, region)
+        shape = self.layout.shape
+        # From this axis on, the block is one run of bytes in the file.
+        first = max((dim for dim, n in enumerate(shape) if values.shape[dim] < n), default=0)
+        strides = [math.prod(shape[dim + 1 :]) * values.itemsize for dim in range(first + 1)]
+        starts = [
+            range(s.start * n, s.stop * n, n) for s, n in zip(target[:first], strides, strict=False)
+        ]
+        origin = self.offset + target[first].start * strides[first]
+        runs = np.ascontiguousarray(values).reshape(math.prod(values.shape[:first]), -1)
+        with self.path.open("r+b") as file:
+            for parts, run in zip(itertools.product(*starts), runs, strict=True):
+                file.seek(origin + sum(parts))
+                file.write(run.data)
+
+
+def create_tiff(
+    path: Path, layout: Layout, calibration: Calibration, record: dict[str, Any], ome: bool
+) -> TiffWriter:
+    """Write all of the file but its pixels."""
+    large = math.prod(layout.shape) * layout.dtype.itemsize > _CLASSIC_LIMIT
+    options = _ome(calibration, record) if ome else _imagej(calibration, record)
+    options["metadata"]["axes"] = layout.axes
+    with warnings.catch_warnings():
+        # A large ImageJ file has one directory, as ImageJ itself writes it.
+        warnings.filterwarnings("ignore", ".*truncating ImageJ file")
+        with tifffile.TiffWriter(path, bigtiff=ome and large, ome=ome, imagej=not ome) as tiff:
+            place = tiff.write(
+                shape=layout.shape,
+                dtype=layout.dtype,
+                photometric="rgb" if "S" in layout.axes else "minisblack",
+                planarconfig="contig" if "S" in layout.axes else None,
+                truncate=large and not ome,
+                returnoffset=True,
+                **options,
+            )
+    assert place is not None, "uncompressed pixels are contiguous"
+    return TiffWriter(path, layout, place[0])
+
+
+def _ome(calibration: Calibration, record: dict[str, Any]) -> dict[str, Any]:
+    metadata: dict[str, Any] = {"Description": json.dumps(record)}
+    unit = {None: "pixel", "um": "µm", "angstrom": "Å", "inch": "in"}.get(calibration.unit)
+    for axis, size in calibration.sizes.items():
+        metadata |= {
+            f"PhysicalSize{axis}": size,
+            f"PhysicalSize{axis}Unit": unit or calibration.unit,
+        }
+    if calibration.frame_interval:
+        metadata |= {"TimeIncrement": calibration.frame_interval, "TimeIncrementUnit": "s"}
+    return {"metadata": metadata}
+
+
+def _imagej(calibration: Calibration, record: dict[str, Any]) -> dict[str, Any]:
+    sizes = calibration.sizes
+    metadata: dict[str, Any] = {"Info": json.dumps(record)}
+    optional = {
+        "unit": calibration.unit,
+        "spacing": sizes.get("Z"),
+        "finterval": calibration.frame_interval,
+    }
+    metadata |= {key: value for key, value in optional.items() if value}
+    resolution = tuple(1 / sizes.get(axis, 1) for axis in "XY")
+    if not all(2**-31 < value < 2**32 for value in resolution):
+        raise ValueError(f"ImageJ TIFF cannot hold the spacing {sizes}: use another unit.")
+    return {"metadata": metadata, "resolution": resolution, "resolutionunit": "NONE"}
