@@ -1,0 +1,1 @@
+"""Curvature along outlines and over surfaces, and its statistics per object."""
