@@ -19,10 +19,15 @@ def inpaint(image, **grid):
 
 
 RESTORATIONS = {"flow": nc.wmc_flow, "denoise": nc.tc_denoise, "inpaint": inpaint}
+RESTORATIONS |= {
+    "smooth": partial(nc.area_smooth, weight=2),
+    "smooth_l1": partial(nc.area_smooth, weight=2, norm=1),
+}
 OPERATIONS = RESTORATIONS | {
     "level_set": partial(nc.curvature, kind="level_set"),
     "total": partial(nc.curvature, kind="total", sigma=1),
     "segment": nc.tc_segment,
+    "deconvolve": partial(nc.area_smooth, weight=0.3, psf=1),
 }
 restorations = pytest.mark.parametrize("operation", RESTORATIONS.values(), ids=RESTORATIONS)
 operations = pytest.mark.parametrize("operation", OPERATIONS.values(), ids=OPERATIONS)
@@ -43,7 +48,7 @@ def test_the_same_picture_in_other_units_is_restored_alike(operation, picture, d
     assert result.dtype == ("f8" if dtype == "f8" else "f4")
     differences = abs((result - offset) / gain - operation(picture))
     # Rounding can break a tie between two half-windows the other way.
-    assert np.quantile(differences, 0.9 if operation is nc.wmc_flow else 1) < 0.05
+    assert np.quantile(differences, 1 if operation in (nc.tc_denoise, inpaint) else 0.9) < 0.05
 
 
 @operations

@@ -1,7 +1,7 @@
 """Separable Gaussian smoothing with a replicated border: SciPy's result, from vectorised loops."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,7 +12,7 @@ def gaussian_radius(sigma: float) -> int:
     return int(4 * sigma + 0.5)
 
 
-def gaussian_smooth(values: np.ndarray, sigmas: Sequence[float]) -> np.ndarray:
+def gaussian_smooth(values: np.ndarray, sigmas: Iterable[float]) -> np.ndarray:
     """Smooth the contiguous float array `values`, which is overwritten. `sigmas` are in voxels."""
     spare = np.empty_like(values)
     for axis, sigma in enumerate(sigmas):
