@@ -1,0 +1,1 @@
+"""The `napari-curvature` command. It needs no display and no Qt."""

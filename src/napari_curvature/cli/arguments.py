@@ -1,0 +1,127 @@
+"""The command line's grammar. Flags and their help come from the functions themselves."""
+
+import argparse
+import inspect
+import re
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from napari_curvature.operations.kinds import KINDS
+from napari_curvature.recipes.batch import FUNCTIONS, OWN_SUFFIXES
+
+COMMANDS = {
+    "curvature": "curvature",
+    "flow": "wmc_flow",
+    "denoise": "tc_denoise",
+    "inpaint": "tc_inpaint",
+    "segment": "tc_segment",
+    "smooth": "area_smooth",
+    "learn": "learn_filters",
+    "filter": "apply_filters",
+    "admm": "tc_admm",
+    "measure": "measure_curvature",
+}
+OPENING = ("series", "channel", "axes", "spacing", "unit", "frame_interval")
+
+
+def numbers(text: str) -> list[float]:
+    return [float(part) for part in text.split(",") if part]
+
+
+def numbers_or_file(text: str) -> list[float] | Path:
+    try:
+        return numbers(text)
+    except ValueError:
+        return Path(text)
+
+
+_FILE = {"type": Path, "metavar": "FILE"}
+_SPECIAL: dict[str, dict[str, Any]] = {
+    "kind": {"choices": list(KINDS), "default": "level_set", "required": False, "metavar": "KIND"},
+    "scheme": {"type": str},
+    "mask": _FILE,
+    "seeds": _FILE,
+    "filters": _FILE,
+    "noise": {"type": numbers, "help": "Its standard deviation, or one per channel as 3,5.5."},
+    "psf": {"type": numbers_or_file, "help": "Gaussian widths as 0.6,0.2,0.2, or an image file."},
+}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="napari-curvature",
+        description="Measure curvature and clean up stacks of any size, from file to file.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=version("napari-curvature"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, operation in COMMANDS.items():
+        summary = (inspect.getdoc(FUNCTIONS[operation]) or "").partition("\n")[0]
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        _add_input(command)
+        _add_parameters(command, FUNCTIONS[operation])
+        _add_output(command, OWN_SUFFIXES.get(operation))
+    _add_input(commands.add_parser("info", help="Show the axes, calibration and history of files."))
+    return parser
+
+
+def parameter_names(function: Callable[..., Any]) -> list[str]:
+    return [
+        name for name in list(inspect.signature(function).parameters)[1:] if name not in OPENING
+    ]
+
+
+def _add_parameters(command: argparse.ArgumentParser, function: Callable[..., Any]) -> None:
+    documented = re.findall(
+        r"^(\w[\w, ]*).*\n((?:    .*\n)+)", f"{inspect.getdoc(function)}\n", re.M
+    )
+    helps = {
+        name.strip(): " ".join(text.split())
+        for names, text in documented
+        for name in names.split(",")
+    }
+    helps["per_plane"] = "Treat Z planes one by one."
+    for name in parameter_names(function):
+        default = inspect.signature(function).parameters[name].default
+        options: dict[str, Any] = {"help": re.sub('[`"]', "", helps[name]).replace("%", "%%")}
+        if default is False:
+            options["action"] = "store_true"
+        elif default in (None, inspect.Parameter.empty):
+            options |= {"type": str if name == "kind" else float, "required": default is not None}
+        else:
+            options |= {"type": type(default), "default": default}
+            options["help"] += " (default: %(default)s)"
+        command.add_argument(f"--{name.replace('_', '-')}", **options | _SPECIAL.get(name, {}))
+
+
+def _add_input(command: argparse.ArgumentParser) -> None:
+    sources = "TIFF files, folders of numbered TIFF files, or OME-Zarr folders."
+    command.add_argument("inputs", nargs="+", type=Path, metavar="IN", help=sources)
+    group = command.add_argument_group("to correct or choose from what an input says")
+    group.add_argument("--series", type=int, help="Which image of the file, from 0.")
+    group.add_argument("--channel", type=int, help="Only this channel, from 0.")
+    group.add_argument("--axes", help="A letter per dimension, such as TZYX.")
+    group.add_argument("--spacing", type=numbers, nargs="+", help="The voxel size, as 2,0.5,0.5.")
+    group.add_argument("--unit", help="The unit of the voxel size, such as um.")
+    group.add_argument("--frame-interval", type=float, help="In seconds.")
+
+
+def _add_output(command: argparse.ArgumentParser, own_suffix: str | None) -> None:
+    formats = own_suffix or ".ome.tif, .tif (ImageJ) or .ome.zarr"
+    target = f"A file ending in {formats}; or a folder, for any number of inputs."
+    command.add_argument("output", type=Path, metavar="OUT", help=target)
+    group = command.add_argument_group("output and resources")
+    group.add_argument("--overwrite", action="store_true", help="Replace outputs, never inputs.")
+    if own_suffix:
+        command.set_defaults(suffix=own_suffix, dtype=None)
+    else:
+        suffixes = [".ome.tif", ".tif", ".ome.zarr"]
+        group.add_argument("--suffix", choices=suffixes, default=".ome.tif", help="For a folder.")
+        types = ["source", "uint8", "uint16", "int16", "float32"]
+        group.add_argument("--dtype", choices=types, help="Round and clip to this type.")
+    group.add_argument("--quiet", action="store_true", help="Show no progress bar.")
+    where = group.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="Start a local dask cluster.")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="Use a running dask cluster.")

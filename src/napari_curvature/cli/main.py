@@ -1,0 +1,134 @@
+"""Running a command. The exit code is 0 if all went well, 1 if any file failed, 2 on bad usage."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from dask.utils import format_bytes
+from tqdm import tqdm
+
+from napari_curvature.cli.arguments import COMMANDS, OPENING, build_parser, parameter_names
+from napari_curvature.engine.checks import check_count
+from napari_curvature.engine.progress import Monitor, monitored
+from napari_curvature.io.opening import Stack, read_stack
+from napari_curvature.io.saving import FORMATS
+from napari_curvature.operations.filters import Filters
+from napari_curvature.recipes.batch import FUNCTIONS, OWN_SUFFIXES, FileJob, into_folder, readable
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
+    opening = {name: getattr(options, name) for name in OPENING}
+    if options.spacing:
+        opening["spacing"] = [size for group in options.spacing for size in group]
+    try:
+        return (
+            _info(options.inputs, opening) if options.command == "info" else _run(options, opening)
+        )
+    except (ValueError, OSError) as error:
+        _say(f"error: {error}")
+        return 1
+    except KeyboardInterrupt:
+        _say("Interrupted. For an OME-Zarr output, the same command goes on from here.")
+        return 130
+
+
+def _say(message: str) -> None:
+    tqdm.write(message, file=sys.stderr)
+
+
+def _run(options: Namespace, opening: dict[str, Any]) -> int:
+    operation = COMMANDS[options.command]
+    given = {name: getattr(options, name) for name in parameter_names(FUNCTIONS[operation])}
+    parameters = {name: _resolve(name, value) for name, value in given.items()}
+    also_read = [value for value in given.values() if isinstance(value, Path)]
+    job = FileJob(operation, parameters, opening, options.dtype, options.overwrite, also_read)
+    pairs, failures = _pairs(options), 0
+    layout = "{percentage:3.0f}% |{bar}| {elapsed} so far, {remaining} left"
+    with _cluster(options), tqdm(total=1, bar_format=layout, disable=options.quiet) as bar:
+        monitor = Monitor(lambda fraction: bar.update(max(min(fraction, 1) - bar.n, 0)))
+        with monitored(monitor):
+            for outcome in job.run(pairs):
+                for note in outcome.notes:
+                    _say(f"note: {outcome.source}: {note}")
+                if outcome.error:
+                    failures += 1
+                    _say(f"error: {outcome.source}: {outcome.error}")
+    if failures and len(pairs) > 1:
+        _say(f"{failures} of {len(pairs)} files failed.")
+    return 1 if failures else 0
+
+
+def _resolve(name: str, value: Any) -> Any:
+    if isinstance(value, Path):
+        return Filters.load(value) if name == "filters" else read_stack(value).data
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
+
+
+def _pairs(options: Namespace) -> list[tuple[Path, Path]]:
+    output: Path = options.output
+    names_a_file = output.name.lower().endswith((*FORMATS, *OWN_SUFFIXES.values()))
+    if names_a_file and len(options.inputs) > 1:
+        raise ValueError(f"With several inputs OUT must be a folder, got {output}.")
+    if options.command in ("measure", "learn") and output.name.lower().endswith(tuple(FORMATS)):
+        raise ValueError(f"OUT must end in {options.suffix} or be a folder, got {output}.")
+    if len(options.inputs) == 1 and (names_a_file or (output.suffix and not output.is_dir())):
+        return [(options.inputs[0], output)]
+    output.mkdir(parents=True, exist_ok=True)
+    return into_folder(options.inputs, output, options.suffix)
+
+
+@contextmanager
+def _cluster(options: Namespace) -> Iterator[None]:
+    with ExitStack() as stack:
+        if options.workers is not None or options.scheduler:
+            try:
+                from distributed import Client, LocalCluster
+            except ImportError:
+                raise ValueError("A cluster needs dask's own: pip install distributed") from None
+            address = options.scheduler or stack.enter_context(
+                LocalCluster(
+                    n_workers=check_count("--workers", options.workers, at_least=1),
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                )
+            )
+            stack.enter_context(Client(address))
+        yield
+
+
+def _info(paths: Sequence[Path], opening: dict[str, Any]) -> int:
+    code = 0
+    for path in paths:
+        try:
+            lines = [
+                str(path),
+                *(f"  {name:<15}{value}" for name, value in _facts(read_stack(path, **opening))),
+            ]
+            encoding = sys.stdout.encoding or "utf-8"
+            print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
+        except (ValueError, OSError) as error:
+            _say(f"error: {readable(error)}")
+            code = 1
+    return code
+
+
+def _facts(stack: Stack) -> Iterator[tuple[str, object]]:
+    yield "axes", stack.axes
+    yield "shape", stack.data.shape
+    yield "type", f"{stack.data.dtype}, {format_bytes(int(stack.data.nbytes))}"
+    yield "spacing", f"{', '.join(f'{size:.6g}' for size in stack.spacing)} {stack.unit or 'px'}"
+    if stack.frame_interval:
+        yield "frame interval", f"{stack.frame_interval:g} s"
+    if stack.channel_names:
+        yield "channels", ", ".join(stack.channel_names)
+    yield "series", stack.series_count
+    yield "levels", len(stack.levels)
+    for step in (stack.record or {}).get("steps", []):
+        yield "made by", f"{step['operation']} {step['parameters']}"
+    for note in stack.notes:
+        yield "note", note

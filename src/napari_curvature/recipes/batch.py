@@ -1,0 +1,113 @@
+"""One operation from file to file, for one file or many."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from napari_curvature.engine.draft import check_target
+from napari_curvature.engine.progress import Cancelled, stage
+from napari_curvature.io.opening import Stack, read_stack
+from napari_curvature.io.origins import check_not_input
+from napari_curvature.io.saving import format_of, save_stack
+from napari_curvature.io.tables import save_table
+from napari_curvature.io.tiff_reader import SUFFIXES, files_in
+from napari_curvature.io.units import LENGTHS
+from napari_curvature.measuring.objects import measure_curvature
+from napari_curvature.operations.training import learn_filters
+from napari_curvature.recipes.catalogue import OPERATIONS, axes_after, complete
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **OPERATIONS,
+    "measure_curvature": measure_curvature,
+    "learn_filters": learn_filters,
+}
+OWN_SUFFIXES = {"measure_curvature": ".csv", "learn_filters": ".json"}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    source: Path
+    notes: tuple[str, ...] = ()
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class FileJob:
+    operation: str
+    parameters: dict[str, Any]
+    opening: dict[str, Any] = field(default_factory=dict)
+    """Arguments of `open_stack`."""
+    dtype: str | None = None
+    """Or "source" for each input's own type."""
+    overwrite: bool = False
+    also_read: Sequence[Path] = ()
+
+    def run(self, pairs: Sequence[tuple[Path, Path]]) -> Iterator[Outcome]:
+        """A file that fails is reported, and the rest go on."""
+        inputs = [*(source for source, _ in pairs), *self.also_read]
+        taken: dict[str, Path] = {}
+        for number, (source, target) in enumerate(pairs):
+            notes: tuple[str, ...] = ()
+            try:
+                # By lower case, since Windows and macOS do not tell such names apart.
+                if (first := taken.setdefault(str(target).lower(), source)) is not source:
+                    raise ValueError(f"{target} is already the output of {first}.")
+                check_not_input(target, inputs)
+                stack = read_stack(source, **self.opening)
+                notes = stack.notes
+                with stage(number / len(pairs), (number + 1) / len(pairs)):
+                    self._process(stack, target)
+            except Cancelled:
+                raise
+            except Exception as error:
+                yield Outcome(source, notes, readable(error))
+            else:
+                yield Outcome(source, notes)
+
+    def _process(self, stack: Stack, target: Path) -> None:
+        function = FUNCTIONS[self.operation]
+        parameters = complete(function, self.parameters, stack.axes, stack.spacing)["parameters"]
+        if self.operation in OWN_SUFFIXES:
+            check_target(target, self.overwrite)
+            if function is measure_curvature:
+                table = measure_curvature(stack.data, **parameters | {"unit": stack.unit})
+                save_table(target, table, self.overwrite)
+            else:
+                learn_filters(stack.data, **parameters).save(target, overwrite=self.overwrite)
+            return
+        format_of(target)
+        with stage(0, 0):
+            result = function(stack.data, **parameters)
+        save_stack(
+            target,
+            result,
+            axes=axes_after(self.operation, stack.axes),
+            spacing=stack.spacing,
+            unit=stack.unit if stack.unit in LENGTHS else None,
+            frame_interval=stack.frame_interval,
+            dtype=stack.data.dtype if self.dtype == "source" else self.dtype,
+            overwrite=self.overwrite,
+        )
+
+
+def stacks_in(folder: Path) -> list[Path]:
+    return files_in(folder, (*SUFFIXES, ".zarr"))
+
+
+def into_folder(sources: Sequence[Path], folder: Path, suffix: str) -> list[tuple[Path, Path]]:
+    """Each source, and a file of the same name in `folder`."""
+    pairs = []
+    for source in sources:
+        name = source.resolve()
+        while name.suffix.lower() in (*SUFFIXES, ".zarr", ".ome"):
+            name = name.with_suffix("")
+        pairs.append((source, folder / f"{name.name}{suffix}"))
+    return pairs
+
+
+def readable(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Close other programs, or work per plane."
+    explained = isinstance(error, ValueError | TypeError | OSError)
+    return str(error) if explained else f"{type(error).__name__}: {error}"

@@ -1,0 +1,111 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import references
+import tifffile
+from distributed import LocalCluster
+
+import napari_curvature as nc
+from napari_curvature.cli.arguments import COMMANDS
+from napari_curvature.cli.main import main
+
+IMAGE = np.random.default_rng(0).poisson(10 + 99 * references.blobs((6, 50, 52))).astype("u2")
+MASK = np.eye(50, 52, dtype=bool)
+GRID = {"spacing": (2, 0.5, 0.5)}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    about = {"axes": "ZYX", "spacing": 2, "unit": "um"}
+    tifffile.imwrite("in.tif", IMAGE, imagej=True, resolution=(2, 2), metadata=about)
+    tifffile.imwrite("mask.tif", MASK)
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("flow --iterations 3 --per-plane", lambda: nc.wmc_flow(IMAGE, 3, per_plane=True)),
+        ("flow --axes tyx --spacing 1 2", lambda: nc.wmc_flow(IMAGE, axes="TYX", spacing=(1, 2))),
+        ("curvature --sigma 1", lambda: nc.curvature(IMAGE, "level_set", sigma=1, **GRID)),
+        ("denoise --noise 7", lambda: nc.tc_denoise(IMAGE, noise=7, **GRID)),
+        ("inpaint --mask mask.tif", lambda: nc.tc_inpaint(IMAGE, MASK, **GRID)),
+        ("segment --separate-objects", lambda: nc.tc_segment(IMAGE, separate_objects=True, **GRID)),
+        ("smooth --weight 1 --psf 2,1,1", lambda: nc.area_smooth(IMAGE, 1, psf=(2, 1, 1), **GRID)),
+        ("admm --max-iterations 3", lambda: nc.tc_admm(IMAGE, max_iterations=3, axes="ZYX")),
+        ("flow --dtype source", lambda: nc.wmc_flow(IMAGE, **GRID).round()),
+    ],
+)
+def test_a_command_gives_what_its_function_gives(command, expected):
+    name, *flags = command.split()
+    assert main([name, "in.tif", "out.ome.tif", *flags]) == 0
+    np.testing.assert_array_equal(tifffile.imread("out.ome.tif"), expected())
+    saved = nc.open_stack("out.ome.tif")
+    assert (saved.unit, saved.record["steps"][0]["operation"]) == ("um", COMMANDS[name])
+
+
+def test_segment_then_measure_and_learn_then_filter(capsys):
+    assert main(["segment", "in.tif", "labels.zarr", "--separate-objects"]) == 0
+    assert main(["measure", "labels.zarr", "table.csv"]) == 0
+    expected = nc.measure_curvature(nc.open_stack("labels.zarr").data, unit="um", **GRID)
+    pd.testing.assert_frame_equal(pd.read_csv("table.csv"), expected, check_dtype=False)
+    assert main(["learn", "in.tif", "filters.json", "--weight", "2", "--per-plane"]) == 0
+    assert main(["filter", "in.tif", "out.tif", "--filters", "filters.json"]) == 0
+    np.testing.assert_array_equal(
+        tifffile.imread("out.tif"), nc.apply_filters(IMAGE, "filters.json")
+    )
+    assert main(["info", "labels.zarr", "gone.tif"]) == 1
+    assert "2, 0.5, 0.5 um" in capsys.readouterr().out
+
+
+def test_one_bad_file_is_reported_and_the_rest_go_on(capsys):
+    Path("bad.tif").write_text("no image")
+    Path("IN.ome.tif").write_bytes(Path("in.tif").read_bytes())
+    assert main(["flow", "bad.tif", "in.tif", "IN.ome.tif", "mask.tif", "results"]) == 1
+    assert sorted(p.name for p in Path("results").iterdir()) == ["in.ome.tif", "mask.ome.tif"]
+    errors = capsys.readouterr().err
+    assert all(part in errors for part in ("bad.tif: ", "already the output", "2 of 4 files"))
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "flow in.tif in.tif --overwrite",
+        "flow in.tif mask.tif",
+        "flow in.tif in.tif mask.tif --overwrite",
+        "flow in.tif mask.tif . --suffix .tif --overwrite",
+        "flow in.tif out.png",
+        "flow in.tif out.tif --step 7",
+        "inpaint in.tif mask.tif --mask mask.tif --overwrite",
+        "measure mask.tif in.tif --overwrite",
+    ],
+)
+def test_a_refused_command_changes_nothing(command, capsys):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert main(command.split()) == 1
+    assert "error: " in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help(name, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([name, "--help"])
+    assert "--scheduler" in capsys.readouterr().out
+
+
+def test_it_runs_without_qt_on_a_local_or_a_given_cluster():
+    code = (
+        "import sys; sys.modules.update(dict.fromkeys(['napari', 'qtpy', 'magicgui']));"
+        "from napari_curvature.cli.main import main; sys.exit(main())"
+    )
+    command = [sys.executable, "-c", code, "flow", "in.tif"]
+    subprocess.run([*command, "a.zarr", "--workers", "2"], check=True)
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        subprocess.run([*command, "b.zarr", "--scheduler", cluster.scheduler_address], check=True)
+    for name in ("a.zarr", "b.zarr"):
+        np.testing.assert_array_equal(nc.open_stack(name).data, nc.wmc_flow(IMAGE, **GRID))
