@@ -22,12 +22,14 @@ if TYPE_CHECKING:
     from napari_curvature.io.saving import save_stack
     from napari_curvature.measuring.contour import contour_curvature
     from napari_curvature.measuring.objects import measure_curvature
+    from napari_curvature.plugin.results import apply_to_layer
 
 __all__ = [
     "Filters",
     "Noise",
     "Stack",
     "apply_filters",
+    "apply_to_layer",
     "area_smooth",
     "contour_curvature",
     "curvature",
@@ -46,6 +48,7 @@ __all__ = [
 # These bring in zarr, pandas or napari, which take seconds to import.
 _ON_FIRST_USE = {
     "Stack": "io.opening",
+    "apply_to_layer": "plugin.results",
     "contour_curvature": "measuring.contour",
     "measure_curvature": "measuring.objects",
     "open_stack": "io.opening",

@@ -1,2 +1,83 @@
 name: napari-curvature
 display_name: Curvature
+categories: [Image Processing, Measurement, Segmentation, IO]
+contributions:
+  commands:
+    - id: napari-curvature.curvature_map
+      title: Curvature map
+      python_name: napari_curvature.plugin.widgets.curvature_map:CurvatureMap
+    - id: napari-curvature.measure_curvature
+      title: Measure curvature
+      python_name: napari_curvature.plugin.widgets.measure:Measure
+    - id: napari-curvature.tc_denoise
+      title: TC denoise
+      python_name: napari_curvature.plugin.widgets.denoise:Denoise
+    - id: napari-curvature.tc_inpaint
+      title: TC inpaint
+      python_name: napari_curvature.plugin.widgets.inpaint:Inpaint
+    - id: napari-curvature.tc_segment
+      title: TC segment
+      python_name: napari_curvature.plugin.widgets.segment:Segment
+    - id: napari-curvature.wmc_flow
+      title: WMC flow
+      python_name: napari_curvature.plugin.widgets.flow:Flow
+    - id: napari-curvature.area_smooth
+      title: Smooth or deconvolve
+      python_name: napari_curvature.plugin.widgets.smooth:Smooth
+    - id: napari-curvature.read
+      title: Open a stack lazily, with its calibration
+      python_name: napari_curvature.plugin.files:get_reader
+    - id: napari-curvature.write
+      title: Save a stack with its calibration
+      python_name: napari_curvature.plugin.files:write_layer
+    - id: napari-curvature.sample_cells
+      title: Noisy cells
+      python_name: napari_curvature.plugin.samples:noisy_cells
+    - id: napari-curvature.sample_scratches
+      title: Scratched cells
+      python_name: napari_curvature.plugin.samples:scratched_cells
+    - id: napari-curvature.sample_labels
+      title: Cell labels
+      python_name: napari_curvature.plugin.samples:cell_labels
+  widgets:
+    - {command: napari-curvature.curvature_map, display_name: Curvature map}
+    - {command: napari-curvature.measure_curvature, display_name: Measure curvature}
+    - {command: napari-curvature.tc_denoise, display_name: TC denoise}
+    - {command: napari-curvature.tc_inpaint, display_name: TC inpaint}
+    - {command: napari-curvature.tc_segment, display_name: TC segment}
+    - {command: napari-curvature.wmc_flow, display_name: WMC flow}
+    - {command: napari-curvature.area_smooth, display_name: Smooth or deconvolve}
+  menus:
+    napari/layers/filter:
+      - command: napari-curvature.tc_denoise
+      - command: napari-curvature.tc_inpaint
+      - command: napari-curvature.wmc_flow
+      - command: napari-curvature.area_smooth
+    napari/layers/measure:
+      - command: napari-curvature.curvature_map
+      - command: napari-curvature.measure_curvature
+    napari/layers/segment:
+      - command: napari-curvature.tc_segment
+  readers:
+    - command: napari-curvature.read
+      accepts_directories: true
+      filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.stk", "*.zarr"]
+  writers:
+    - command: napari-curvature.write
+      display_name: Calibrated stack
+      layer_types: [image]
+      filename_extensions: [.ome.tif, .ome.tiff, .tif, .tiff, .ome.zarr, .zarr]
+    - command: napari-curvature.write
+      display_name: Calibrated labels
+      layer_types: [labels]
+      filename_extensions: [.ome.tif, .ome.tiff, .tif, .tiff, .ome.zarr, .zarr]
+  sample_data:
+    - command: napari-curvature.sample_cells
+      key: cells
+      display_name: Noisy cells (3D + time)
+    - command: napari-curvature.sample_scratches
+      key: scratches
+      display_name: Scratched cells, with a mask (2D)
+    - command: napari-curvature.sample_labels
+      key: labels
+      display_name: Cell labels (3D + time)

@@ -43,8 +43,8 @@ class Boundary:
         `spread`. It is overwritten."""
         missing = np.isnan(evidence)
         # Log-likelihoods go with evidence / spread², so this is a fixed price per unit of outline,
-        # up to where the weight would erase more shape than noise.
-        weight = self.strength * spread * min(1.3 * spread, 1.2) * sparseness(ratios)
+        # from what it takes to remove specks up to where it would erase more shape than noise.
+        weight = self.strength * spread * min(max(1.3 * spread, 0.6), 1.2) * sparseness(ratios)
         if seeds is not None:
             seeds = np.broadcast_to(seeds, evidence.shape)
             # More than any outline around one voxel can cost.

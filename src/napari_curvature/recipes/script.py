@@ -24,12 +24,15 @@ def script_for(history: Mapping[str, Any]) -> str:
     """`history` has the `source` (arguments of `open_stack`, or a `layer` name) and `steps`."""
     source = dict(history["source"])
     arrays: list[np.ndarray] = []
+    order = source.pop("order", None)
     if "layer" in source:
         level = "[0]" if source.get("multiscale") else ""
         lines = ["# Run this in napari's console, with the layer open."]
         lines.append(f"result = viewer.layers[{source['layer']!a}].data{level}")
     else:
         lines = [_call("result = nc.open_stack", ascii(source.pop("path")), source, []) + ".data"]
+    if order:
+        lines.append(f"result = result.transpose({_literal(order, arrays)})")
     for step in history["steps"]:
         streamed = step.get("saved_as")
         image = (

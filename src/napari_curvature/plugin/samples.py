@@ -1,0 +1,63 @@
+"""Sample data, made here so that it needs no download. The shapes are known exactly."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+SPACING = (0.75, 0.25, 0.25)
+_SHAPE = (4, 22, 144, 160)
+_LAYOUT = {
+    "scale": (1, *SPACING),
+    "units": ("pixel", "um", "um", "um"),
+    "axis_labels": tuple("TZYX"),
+}
+
+
+def _cells() -> np.ndarray:
+    """In micrometres: 1 a ball of radius 4, growing by 0.5 a frame; 2 an ellipsoid with radii 4,
+    4 and 7; 3 a dividing pair of balls of radius 4; 4 a ring with radii 5 and 2."""
+    z, y, x = np.meshgrid(
+        *(np.arange(n) * h for n, h in zip(_SHAPE[1:], SPACING, strict=True)), indexing="ij"
+    )
+    z = z - 7.6
+    labels = np.zeros(_SHAPE, np.uint8)
+    for time, frame in enumerate(labels):
+        turned = ((x - 29) + 1j * (y - 9)) * np.exp(0.2j * time - 0.5j)
+        frame[z**2 + (y - 9) ** 2 + (x - 10) ** 2 < (4 + time / 2) ** 2] = 1
+        frame[(z / 4) ** 2 + (turned.imag / 4) ** 2 + (turned.real / 7) ** 2 < 1] = 2
+        frame[z**2 + (y - 26) ** 2 + (abs(x - 11) - 2.4 - 0.35 * time) ** 2 < 16] = 3
+        frame[z**2 + (np.hypot(y - 26, x - 30) - 5) ** 2 < 4] = 4
+    return labels
+
+
+def _imaged(labels: np.ndarray, photons: float, blur: tuple[float, ...]) -> np.ndarray:
+    """As a camera with an offset of 100 and a gain of 4 would see it."""
+    random = np.random.default_rng(0)
+    texture = ndimage.gaussian_filter(random.normal(size=labels.shape), np.multiply(blur, 2.5))
+    light = np.array([0.06, 1, 0.8, 0.9, 1.1])[labels] * (1 + 0.12 * texture / texture.std())
+    counts = random.poisson(photons * ndimage.gaussian_filter(light, blur))
+    return random.normal(100 + 4 * counts, 3).round().astype(np.uint16)
+
+
+def noisy_cells() -> list[LayerData]:
+    return [(_imaged(_cells(), 14, (0, 0.6, 1, 1)), {"name": "cells", **_LAYOUT}, "image")]
+
+
+def cell_labels() -> list[LayerData]:
+    return [(_cells(), {"name": "cell labels", **_LAYOUT}, "labels")]
+
+
+def scratched_cells() -> list[LayerData]:
+    image = _imaged(_cells()[3, 10], 600, (1, 1))
+    y, x = np.indices(image.shape)
+    scratches = (abs(y - 0.7 * x - 8) < 3) | (abs(y + 0.25 * x - 66) < 2.5)
+    dead = (x == 118) | (np.hypot(y - 104, x - 20) < 7)
+    image[scratches], image[dead] = 3300, 0
+    layout = {name: values[2:] for name, values in _LAYOUT.items()}
+    return [
+        (image, {"name": "scratched", **layout}, "image"),
+        ((scratches | dead).astype(np.uint8), {"name": "damage", **layout}, "labels"),
+    ]

@@ -1,0 +1,1 @@
+"""One module per widget, and the parts that they share."""

@@ -1,0 +1,95 @@
+"""Small controls that look and behave the same in every widget."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+from magicgui import widgets
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QSizePolicy, QToolButton
+
+PENALTY_CHOICES = [
+    ("Absolute", "absolute"),
+    ("Roto-translation", "roto_translation"),
+    ("Squared", "squared"),
+]
+
+
+def number(
+    label: str,
+    value: float,
+    low: float,
+    high: float,
+    step: float,
+    tooltip: str,
+    zero_means: str = "",
+) -> widgets.FloatSpinBox:
+    box = widgets.FloatSpinBox(label=label, min=low, max=high, step=step, tooltip=tooltip)
+    box.value = value
+    box.native.setKeyboardTracking(False)
+    box.native.setSpecialValueText(zero_means)
+    box.native.setMinimumWidth(90)
+    return box
+
+
+def choice(label: str, choices: Any, tooltip: str, **options: Any) -> widgets.ComboBox:
+    box = widgets.ComboBox(label=label, choices=choices, tooltip=tooltip, **options)
+    # A long layer name must not widen the panel.
+    box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.native.setMinimumContentsLength(12)
+    return box
+
+
+def check(text: str, tooltip: str, value: bool = False) -> widgets.CheckBox:
+    return widgets.CheckBox(text=text, value=value, tooltip=tooltip)
+
+
+def penalty() -> widgets.ComboBox:
+    tip = "How the cost of an edge grows with its curvature. The three differ little."
+    return choice("Curvature cost", PENALTY_CHOICES, tip)
+
+
+def form(
+    *controls: widgets.Widget, layout: str = "vertical", labels: bool = True
+) -> widgets.Container[Any]:
+    box: widgets.Container[Any] = widgets.Container(widgets=controls, layout=layout, labels=labels)
+    box.margins = (0, 0, 0, 0)
+    return box
+
+
+class Text(widgets.Label):
+    """Wrapped text that shows markup in a layer's name as it is, and takes no room if empty."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.plain = ""
+        self.native.setWordWrap(True)
+        self.native.setTextFormat(Qt.TextFormat.RichText)
+        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.native.setMaximumHeight(0)
+
+    def say(self, text: str, warning: bool = False) -> None:
+        self.plain = text
+        body = html.escape(text).replace("\n", "<br>")
+        self.value = f'<span style="color: #d9730d">{body}</span>' if warning else body
+        self.native.setMaximumHeight(600 if text else 0)
+
+
+class Fold(widgets.Container[Any]):
+    """Controls under a heading that opens and closes them."""
+
+    def __init__(self, title: str, controls: Sequence[widgets.Widget], labels: bool = True) -> None:
+        self.body = form(*controls, labels=labels)
+        super().__init__(widgets=[self.body], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.title, self.button = title, QToolButton()
+        self.button.setCheckable(True)
+        self.button.setStyleSheet("QToolButton { background: transparent; border: none; }")
+        self.button.toggled.connect(self._show)
+        self.native.layout().insertWidget(0, self.button)
+        self._show(False)
+
+    def _show(self, opened: bool) -> None:
+        self.body.native.setVisible(opened)
+        self.button.setText(f"{'▾' if opened else '▸'} {self.title}")

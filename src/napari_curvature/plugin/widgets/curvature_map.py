@@ -1,0 +1,93 @@
+"""The Curvature map widget."""
+
+from typing import Any
+
+import numpy as np
+from magicgui import widgets
+from napari import Viewer
+
+from napari_curvature.engine.grid import resolve_grid
+from napari_curvature.engine.sampling import sample_windows
+from napari_curvature.io.units import shown
+from napari_curvature.operations.kinds import KINDS
+from napari_curvature.operations.maps import grid_for, slope_map
+from napari_curvature.plugin.source import Deferred, LayerSource
+from napari_curvature.plugin.widgets import controls
+from napari_curvature.plugin.widgets.image_panel import ImagePanel
+
+
+class CurvatureMap(ImagePanel):
+    operation = "curvature"
+    restores = False
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        kinds = [(kind.title, name) for name, kind in KINDS.items()]
+        self.kind = controls.choice("Curvature", kinds, "The line below says what each means.")
+        tip = "Smooth over this many pixels first. Noisy images and large shapes need more."
+        self.sigma = controls.number("Scale (pixels)", 3, 0, 100, 0.5, tip)
+        tip = "Show only edges steeper than this share of the steepest. 0 shows every voxel."
+        self.hide_weak = widgets.Slider(label="Hide weak (%)", value=40, max=99, tooltip=tip)
+        self.scheme = controls.choice("Scheme", self._schemes, "How the curvature is computed.")
+        tip = "How high one unit of intensity is, in the unit of length. Outlines ignore it."
+        self.intensity_scale = controls.number("Intensity scale", 1, 1e-6, 1e6, 1e-6, tip)
+        self.kind.changed.connect(self._on_kind)
+        main = [self.kind, self.sigma, self.hide_weak]
+        super().__init__(napari_viewer, main, [self.scheme, self.intensity_scale])
+
+    def missing(self) -> str | None:
+        flat = self.per_plane.value or not self.layout_in_use or len(self.layout_in_use.spacing) < 3
+        if flat and 2 not in KINDS[self.kind.value].dimensions:
+            return super().missing() or "This curvature needs a Z axis, and Plane by plane off."
+        return super().missing()
+
+    def on_settings_changed(self) -> None:
+        kind, layout = KINDS[self.kind.value], self.layout_in_use
+        unit = kind.unit.format(unit=shown(layout.unit if layout else None))
+        planes = layout is not None and len(layout.spacing) == 3 and 3 not in kind.dimensions
+        self.hint.say(f"{kind.meaning} Unit: {unit}." + " Computed plane by plane." * planes)
+        self.scheme.enabled, self.intensity_scale.enabled = len(kind.schemes) > 1, kind.reach == 1
+        super().on_settings_changed()
+
+    def parameters(self, source: LayerSource) -> dict[str, Any]:
+        kind, share = self.kind.value, self.hide_weak.value / 100
+        grid = grid_for(kind, source.data.shape, per_plane=self.per_plane.value, **source.grid)
+        sigma = self.sigma.value * grid.finest
+
+        def steepest() -> float:
+            side = 256 if len(grid.dims) == 2 else (12, 128, 128)
+            windows = source.remember(
+                grid, lambda: sample_windows(source.data, grid, {}, side=side, voxels=2**19)
+            )
+            axes = "ZYX"[-len(grid.dims) :]
+            grids = [
+                resolve_grid(w.shape, axes, grid.spacing, keep_single_plane=True) for w in windows
+            ]
+            slopes = np.concatenate(
+                [np.ravel(slope_map(*pair, sigma)) for pair in zip(windows, grids, strict=True)]
+            )
+            slopes = slopes[np.isfinite(slopes)]
+            return (
+                float(np.quantile(slopes[:: slopes.size // 50_000 + 1], 0.995))
+                if slopes.size
+                else 0.0
+            )
+
+        least = Deferred(lambda: float(f"{share * source.remember((grid, sigma), steepest):.4g}"))
+        return {
+            "kind": kind,
+            "scheme": self.scheme.value,
+            "sigma": sigma,
+            "intensity_scale": self.intensity_scale.value,
+            "min_gradient": least if share else 0.0,
+        }
+
+    def _schemes(self, box: Any) -> list[tuple[str, str | None]]:
+        names = KINDS[self.kind.value].schemes
+        return [((name or "only one").replace("_", " ").capitalize(), name) for name in names]
+
+    def _on_kind(self) -> None:
+        self.scheme.reset_choices()
+        self.scheme.value = self.scheme.choices[0]
+        # Peaks and ridges, which the other kinds are about, have no slope.
+        outlines = KINDS[self.kind.value].reach > 1
+        self.hide_weak.value = (self.hide_weak.value or 40) if outlines else 0

@@ -1,0 +1,65 @@
+"""The TC inpaint widget."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Labels, Shapes
+
+from napari_curvature.plugin.masks import painted_on
+from napari_curvature.plugin.source import Deferred, LayerSource
+from napari_curvature.plugin.widgets import controls
+from napari_curvature.plugin.widgets.image_panel import ImagePanel
+
+
+class Inpaint(ImagePanel):
+    operation = "tc_inpaint"
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        tip = "A Labels or Shapes layer that covers what is to be filled in."
+        self.mask = controls.choice("Damage", self.layers_of(Labels, Shapes), tip)
+        tip = "For dead pixels and dust: what is marked in one plane is filled in all."
+        self.everywhere = controls.check("Same in every plane and frame", tip)
+        super().__init__(napari_viewer, [self.mask, self.everywhere], [])
+        self.hint.say(
+            "Fills what is marked from its surroundings. The rest stays exactly as it is."
+        )
+
+    def missing(self) -> str | None:
+        unmarked = "Add a Labels or Shapes layer, and paint or draw over the damage."
+        return super().missing() or (unmarked if self.mask.value is None else None)
+
+    def on_settings_changed(self) -> None:
+        self.watch_marks(self.mask.value)
+        super().on_settings_changed()
+
+    def parameters(self, source: LayerSource) -> dict[str, Any]:
+        name, marks = (
+            self.mask.value.name,
+            painted_on(self.mask.value, source, self.everywhere.value),
+        )
+
+        def mask() -> np.ndarray:
+            marked = marks() != 0
+            if not marked.any():
+                raise ValueError(f"Nothing on the image is marked in '{name}' yet.")
+            return marked
+
+        return {"mask": Deferred(mask)}
+
+    def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
+        operation, parameters = super().file_operation()
+
+        def for_any_stack() -> dict[str, Any]:
+            given = parameters()
+            mask = given["mask"]
+            # One plane fits files with any number of planes and channels.
+            return given | {
+                "mask": mask.reshape(mask.shape[-2:])
+                if max(mask.shape[:-2], default=1) == 1
+                else mask
+            }
+
+        return operation, for_any_stack

@@ -1,0 +1,111 @@
+"""The table of measurements, above plots of the selected object."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
+from qtpy.QtWidgets import QSplitter, QTableView
+
+from napari_curvature.engine.grid import Grid
+from napari_curvature.io.units import shown
+from napari_curvature.measuring.curves import arc_lengths
+from napari_curvature.measuring.samples import Measured
+from napari_curvature.plugin.layout import Layout
+from napari_curvature.plugin.widgets.plots import Plot
+
+_MOST_LINES = 50
+
+
+@dataclass(frozen=True)
+class Measurements:
+    objects: list[Measured]
+    grid: Grid
+    table: pd.DataFrame
+    """A row for each of `objects`."""
+    layout: Layout
+
+
+class _TableModel(QAbstractTableModel):
+    def __init__(self, table: pd.DataFrame) -> None:
+        super().__init__()
+        self.table = table
+
+    def rowCount(self, parent: QModelIndex | None = None) -> int:
+        return len(self.table)
+
+    def columnCount(self, parent: QModelIndex | None = None) -> int:
+        return len(self.table.columns)
+
+    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> str | None:
+        if role != Qt.ItemDataRole.DisplayRole:
+            return None
+        value = self.table.iat[index.row(), index.column()]
+        return (
+            str(value)
+            if not isinstance(value, float)
+            else ""
+            if np.isnan(value)
+            else f"{value:.4g}"
+        )
+
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> str | None:
+        wanted = role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
+        return self.table.columns[section].replace("_", "\n") if wanted else None
+
+
+class MeasurementsView(QSplitter):
+    def __init__(self) -> None:
+        super().__init__(Qt.Orientation.Vertical)
+        self.setMinimumWidth(440)
+        table: Any = QTableView()
+        self.rows = table
+        self.plot = Plot(height=170)
+        self.rows.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        self.rows.verticalHeader().hide()
+        self.addWidget(self.rows)
+        self.addWidget(self.plot)
+        self.setSizes([200, 200])
+
+    def show_measurements(self, measurements: Measurements) -> None:
+        self.measurements, self._model = measurements, _TableModel(measurements.table)
+        self.rows.setModel(self._model)
+        self.rows.resizeColumnsToContents()
+        self.rows.selectionModel().currentRowChanged.connect(
+            lambda index, _: self._draw(index.row())
+        )
+        self.rows.selectRow(int(measurements.table.too_small.argmin()))
+
+    def _draw(self, row: int) -> None:
+        one, table = self.measurements.objects[row], self.measurements.table
+        unit = shown(self.measurements.layout.unit)
+        timed = "T" in self.measurements.grid.axes and table.frame.nunique() > 1
+        with self.plot.drawing(1 + timed) as panels:
+            panels[0].set_title(
+                f"Label {one.label}" + (f", frame {table.frame[row]}" if timed else "")
+            )
+            if len(self.measurements.grid.dims) == 2:
+                for piece in one.pieces:
+                    panels[0].plot(arc_lengths(piece.points, False), piece.values["curvature"])
+                panels[0].axhline(0, color="grey", linewidth=0.5)
+                panels[0].set(xlabel=f"Arc length ({unit})", ylabel=f"Curvature (1/{unit})")
+            else:
+                for piece in one.pieces:
+                    panels[0].hist(piece.values["curvature"], 40, weights=piece.weights)
+                panels[0].set(xlabel=f"Mean curvature (1/{unit})", ylabel=f"Area ({unit}²)")
+            if timed:
+                self._over_time(panels[1], one.label, unit)
+
+    def _over_time(self, axes: Any, label: int, unit: str) -> None:
+        table, interval = self.measurements.table, self.measurements.layout.frame_interval
+        for other in [*table.label.unique()[:_MOST_LINES], label]:
+            means = table[table.label == other].groupby("frame").curvature_mean.mean()
+            style = (
+                {"color": "C0", "marker": "."}
+                if other == label
+                else {"color": "grey", "linewidth": 0.6}
+            )
+            axes.plot(means.index * (interval or 1), means, **style)
+        axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.set(xlabel="Time (s)" if interval else "Frame", ylabel=f"Mean curvature (1/{unit})")

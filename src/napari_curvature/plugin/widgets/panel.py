@@ -1,0 +1,294 @@
+"""What every widget has: a layer, its layout, Run with progress, a script and a batch."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from magicgui import widgets
+from napari import Viewer
+from napari.layers import Layer
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from napari_curvature.plugin.layout import (
+    Layout,
+    correct_layout,
+    is_corrected,
+    layout_of,
+    show_layout_on,
+)
+from napari_curvature.plugin.preview import is_preview
+from napari_curvature.plugin.tasks import Runner, Task
+from napari_curvature.plugin.widgets import controls
+from napari_curvature.plugin.widgets.layout_editor import LayoutEditor
+from napari_curvature.recipes.batch import (
+    OWN_SUFFIXES,
+    FileJob,
+    Outcome,
+    into_folder,
+    readable,
+    stacks_in,
+)
+
+_LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+
+
+class Panel(widgets.Container[Any]):
+    """A subclass builds its controls, passes them here, and says what Run does."""
+
+    takes: ClassVar[tuple[type[Layer], ...]]
+    without_layer: ClassVar[str]
+
+    def __init__(
+        self,
+        viewer: Viewer,
+        label: str,
+        main: Sequence[widgets.Widget],
+        advanced: Sequence[widgets.Widget],
+        above_run: Sequence[widgets.Widget] = (),
+        below_run: Sequence[widgets.Widget] = (),
+    ) -> None:
+        # napari hands plugins a proxy, under which a layer is no longer identical to itself.
+        self.viewer: Viewer = getattr(viewer, "__wrapped__", viewer)
+        self.layer = controls.choice(label, self.layers_of(*self.takes), "The layer to work on.")
+        self.per_plane = controls.check("Plane by plane", "Ignore the planes above and below.")
+        self.hint, self.message = controls.Text(), controls.Text()
+        self.editor = LayoutEditor(self._on_layout_edited)
+        self.advanced = controls.Fold("Advanced", [*advanced, self.per_plane])
+        self.run_button = widgets.PushButton(text="Run", tooltip="Process the whole layer.")
+        self.cancel_button = widgets.PushButton(text="Cancel", tooltip="Stop, and keep nothing.")
+        self.progress = widgets.ProgressBar(max=1000)
+        self._progress_row = controls.form(
+            self.progress, self.cancel_button, layout="horizontal", labels=False
+        )
+        self.copy_button = widgets.PushButton(
+            text="Copy as Python",
+            tooltip="Copy a script that makes the selected or last result again.",
+        )
+        self.folder_button = widgets.PushButton(
+            text="Apply to folder…", tooltip="Process every stack in a folder with these settings."
+        )
+        buttons = controls.form(
+            self.copy_button, self.folder_button, layout="horizontal", labels=False
+        )
+        parts = [
+            controls.form(self.layer, *main),
+            self.hint,
+            self.editor,
+            self.advanced,
+            *above_run,
+        ]
+        parts += [self.run_button, self._progress_row, self.message, *below_run, buttons]
+        super().__init__(widgets=parts, labels=False)
+        self.native.layout().addStretch()
+        self.min_width = 300
+        self.runner = Runner(self.native, self._show_progress)
+        self.layout_in_use: Layout | None = None
+        self.problem: str | None = None
+        self._watched: Layer | None = None
+        self._connections: list[tuple[Any, Callable[..., None]]] = []
+        self._connect([*main, *advanced, self.per_plane])
+        if self.viewer.layers.selection.active in self.layer.choices:
+            self.layer.value = self.viewer.layers.selection.active
+        self._on_layer()
+
+    def layers_of(
+        self, *types: type[Layer], none: str = ""
+    ) -> Callable[[Any], list[tuple[str, Any]]]:
+        """Choices for a box. napari resets any that are not given as a function."""
+
+        def choices(box: Any) -> list[tuple[str, Any]]:
+            layers = [
+                one for one in self.viewer.layers if isinstance(one, types) and not is_preview(one)
+            ]
+            return [(none, None)] * bool(none) + [(layer.name, layer) for layer in layers]
+
+        return choices
+
+    def missing(self) -> str | None:
+        """What the user has to provide before Run can work."""
+        return self.without_layer if self.layer.value is None else self.problem
+
+    def run(self) -> None:
+        raise NotImplementedError
+
+    def script(self) -> str | None:
+        raise NotImplementedError
+
+    def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
+        """The operation for a folder, and a function that gives its parameters on any thread."""
+        raise NotImplementedError
+
+    def on_input_changed(self) -> None:
+        """The layer, its data or its layout is another."""
+
+    def on_settings_changed(self) -> None:
+        """Called after any change that could alter the result."""
+
+    def refresh(self) -> None:
+        missing, busy = self.missing(), self.runner.busy
+        self.run_button.enabled = self.folder_button.enabled = not missing and not busy
+        self._progress_row.native.setVisible(busy)
+        self.per_plane.enabled = (
+            self.layout_in_use is not None and len(self.layout_in_use.spacing) > 2
+        )
+        if not busy:
+            self.message.say(missing or "", warning=bool(missing))
+
+    def start(self, work: Callable[[], Any], finish: Callable[[Any], str]) -> None:
+        """Do `work` off the GUI thread. `finish` shows its result and returns what to say."""
+
+        def done(result: Any) -> None:
+            said = finish(result)
+            self.refresh()
+            self.message.say(said)
+
+        self.progress.value = 0
+        self.runner.start(work, done, self.fail)
+        self.refresh()
+
+    def fail(self, error: Exception) -> None:
+        self.refresh()
+        self.message.say(readable(error), warning=True)
+
+    def cancel(self) -> None:
+        self.runner.cancel()
+        self.refresh()
+        self.message.say("Cancelled.")
+
+    def copy_script(self) -> None:
+        script, clipboard = self.script(), QApplication.clipboard()
+        if script and clipboard:
+            clipboard.setText(script)
+        self.message.say(
+            "The script is on the clipboard."
+            if script
+            else "Run first: there is no result to repeat yet."
+        )
+
+    def apply_to_folder(self, folder: Path, output: Path) -> None:
+        operation, parameters = self.file_operation()
+        pairs = into_folder(stacks_in(folder), output, OWN_SUFFIXES.get(operation, ".ome.tif"))
+        if not pairs:
+            raise ValueError(f"{folder} holds no TIFF or OME-Zarr stacks.")
+        opening, layout = {}, self.layout_in_use
+        if layout and is_corrected(self.layer.value):
+            opening = {"axes": layout.axes, "spacing": layout.spacing, "unit": layout.unit or "px"}
+
+        def work() -> list[Outcome]:
+            output.mkdir(parents=True, exist_ok=True)
+            return list(FileJob(operation, parameters(), opening).run(pairs))
+
+        def finish(outcomes: list[Outcome]) -> str:
+            failed = [f"{one.source.name}: {one.error}" for one in outcomes if one.error]
+            notes = dict.fromkeys(note for one in outcomes for note in one.notes)
+            saved = f"Saved {len(pairs) - len(failed)} of {len(pairs)} files in {output}."
+            return "\n".join(
+                [saved, *failed[:5], *(f"In some files: {note}" for note in list(notes)[:3])]
+            )
+
+        self.start(work, finish)
+
+    def guarded(self, action: Callable[[], None]) -> Callable[[], None]:
+        """`action` for a signal: an error becomes a message in the panel."""
+
+        def call() -> None:
+            try:
+                action()
+            except Exception as error:
+                self.fail(error)
+
+        return call
+
+    def listen(self, event: Any, callback: Callable[..., None]) -> None:
+        """Connect to one of napari's events until the widget is deleted."""
+        event.connect(callback)
+        self._connections.append((event, callback))
+
+    def _connect(self, settings: Sequence[widgets.Widget]) -> None:
+        self.layer.changed.connect(self._on_layer)
+        for control in settings:
+            control.changed.connect(self._on_setting)  # type: ignore[attr-defined]
+        self.run_button.changed.connect(self.guarded(self.run))
+        self.cancel_button.changed.connect(self.cancel)
+        self.copy_button.changed.connect(self.guarded(self.copy_script))
+        self.folder_button.changed.connect(self.guarded(self._ask_for_folders))
+        self.editor.show_button.changed.connect(self.guarded(self._show_layout))
+        events = self.viewer.layers.events
+        for event in (events.inserted, events.removed, events.renamed):
+            self.listen(event, self._on_layer_list)
+        self.listen(events.removing, self._use_canvas_context)
+        connections = self._connections
+        self.native.destroyed.connect(
+            lambda *_: [event.disconnect(call) for event, call in connections]
+        )
+
+    def _use_canvas_context(self, event: Any) -> None:
+        # napari 0.9.2 frees a removed layer's buffers in whichever OpenGL context is current.
+        # With Mesa it then crashes on drawing the next new layer, such as a result.
+        with suppress(AttributeError, RuntimeError):
+            self.viewer.window._qt_viewer.canvas.native.makeCurrent()
+
+    def _on_layer_list(self, event: Any) -> None:
+        if not (isinstance(getattr(event, "value", None), Layer) and is_preview(event.value)):
+            self.reset_choices()
+            self._on_layer()
+
+    def _on_layer(self) -> None:
+        layer = self.layer.value
+        if layer is self._watched and layer is not None:
+            return
+        for name in _LAYER_EVENTS:
+            if self._watched is not None:
+                getattr(self._watched.events, name).disconnect(self._read_layer)
+                self._connections.remove((getattr(self._watched.events, name), self._read_layer))
+            if layer is not None:
+                self.listen(getattr(layer.events, name), self._read_layer)
+        self._watched = layer
+        self._read_layer()
+
+    def _read_layer(self, event: Any = None) -> None:
+        layer = self.layer.value
+        self.layout_in_use, self.problem = None if layer is None else layout_of(layer), None
+        shape = (
+            ()
+            if layer is None
+            else tuple(np.ceil(np.nan_to_num(layer.extent.data[1])).astype(int) + 1)
+        )
+        self.editor.show_layout(self.layout_in_use, shape)
+        self.on_input_changed()
+        self._on_setting()
+
+    def _on_layout_edited(self) -> None:
+        try:
+            self.layout_in_use, self.problem = self.editor.edited_layout(), None
+        except ValueError as error:
+            self.problem = str(error)
+        else:
+            correct_layout(self.layer.value, self.layout_in_use)
+            self.editor.summarise(self.layout_in_use)
+            self.on_input_changed()
+        self._on_setting()
+
+    def _show_layout(self) -> None:
+        show_layout_on(self.layer.value, self.editor.edited_layout())
+        self._read_layer()
+        self.viewer.fit_to_view()
+
+    def _on_setting(self) -> None:
+        self.refresh()
+        self.guarded(self.on_settings_changed)()
+
+    def _show_progress(self, task: Task) -> None:
+        self.progress.value = round(1000 * task.fraction)
+        self.message.say(task.status())
+
+    def _ask_for_folders(self) -> None:
+        folder = QFileDialog.getExistingDirectory(self.native, "The folder of stacks to process")
+        output = folder and QFileDialog.getExistingDirectory(
+            self.native, "Where to save the results", folder
+        )
+        if output:
+            same = Path(output) == Path(folder)
+            self.apply_to_folder(Path(folder), Path(output) / "results" if same else Path(output))

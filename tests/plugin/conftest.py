@@ -1,0 +1,42 @@
+import threading
+
+import pytest
+
+
+@pytest.fixture
+def viewer(make_napari_viewer, npe2pm):
+    npe2pm.register("napari-curvature")
+    yield make_napari_viewer(show=True)
+    for thread in threading.enumerate():
+        if thread.name == "napari-curvature":
+            thread.monitor.cancel()
+            thread.join()
+
+
+@pytest.fixture
+def dock(viewer):
+    return lambda name: viewer.window.add_plugin_dock_widget("napari-curvature", name)[1]
+
+
+@pytest.fixture
+def settle(qtbot):
+    def wait(widget):
+        qtbot.wait(20)
+        runners = [widget.runner, getattr(widget, "preview", widget).runner]
+        qtbot.waitUntil(lambda: not any(runner.busy for runner in runners), timeout=90_000)
+
+    return wait
+
+
+@pytest.fixture
+def run(viewer, settle):
+    """Press Run, and return the new layer."""
+
+    def press(widget):
+        before = list(viewer.layers)
+        widget.run_button.native.click()
+        settle(widget)
+        assert viewer.layers[-1] not in before, widget.message.plain
+        return viewer.layers[-1]
+
+    return press
