@@ -21,6 +21,7 @@ from napari_curvature.engine.blocks import (
     plan_blocks,
     plan_chunks,
     spans,
+    split,
 )
 from napari_curvature.engine.grid import Grid, Region, resolve_grid
 from napari_curvature.engine.lineage import derivations
@@ -53,6 +54,9 @@ class Job:
     """The block size at which the function runs fastest."""
     dtype: type | None = None
     """The result's type, if not the image's float type."""
+    shortcut: Callable[[np.ndarray, Region, np.ndarray], bool] | None = None
+    """For work so light that copying counts. Given a strip of whole rows and the part of it to
+    keep, it fills that part of the result itself, or returns False to leave it to `function`."""
 
 
 def run(job: Job, grid: Grid, image: Array, *companions: Array) -> Array:
@@ -127,6 +131,9 @@ def _plan_frame(job: Job, grid: Grid, image: Array, frames: int = 1) -> Chunks:
     if isinstance(image, da.Array):
         given = tuple(image.chunks[dim] for dim in grid.dims)
         return plan_chunks(given, job.halo, cost, stored=source_of(image) is not None)
+    if job.shortcut:
+        rows, columns = grid.frame_shape
+        return split(rows, -(-rows // max(job.cache_voxels // columns, 16))), (columns,)
     threads = -(-thread_count() // frames) if job.exact else 2
     if math.prod(grid.frame_shape) < _SMALLEST_SHARED_FRAME:
         threads = 1
@@ -144,11 +151,16 @@ def _run_now(job: Job, grid: Grid, *arrays: np.ndarray) -> np.ndarray:
 
     def fill(frame: tuple[int, ...], block: Block) -> None:
         outer = grid.region(frame, block.outer)
-        values = job.function(*(grid.frame_view(_cut(array, outer)) for array in arrays))
-        grid.frame_view(result[grid.region(frame, block.inner)])[...] = values[block.keep]
+        blocks = [grid.frame_view(_cut(array, outer)) for array in arrays]
+        target = grid.frame_view(result[grid.region(frame, block.inner)])
+        if not (job.shortcut and job.shortcut(blocks[0], block.keep, target)):
+            target[...] = job.function(*blocks)[block.keep]
 
     blocks = list(blocks_of(_plan_frame(job, grid, arrays[0], len(frames)), _halo(job, grid)))
-    run_tasks([partial(fill, frame, block) for frame in frames for block in blocks])
+    tasks = [partial(fill, frame, block) for frame in frames for block in blocks]
+    # Threads that first touch neighbouring parts of the result wait for the same memory pages.
+    stride = -(-len(tasks) // thread_count())
+    run_tasks([task for first in range(stride) for task in tasks[first::stride]])
     return result
 
 

@@ -6,62 +6,81 @@ from collections.abc import Iterable
 import numpy as np
 
 from napari_curvature.kernels.jit import inline, kernel
+from napari_curvature.kernels.runs import at
 
 
-def gaussian_radius(sigma: float) -> int:
-    return int(4 * sigma + 0.5)
+def gaussian_radius(sigma: float, truncate: float = 4) -> int:
+    return int(truncate * sigma + 0.5)
 
 
-def gaussian_smooth(values: np.ndarray, sigmas: Iterable[float]) -> np.ndarray:
+def gaussian_smooth(values: np.ndarray, sigmas: Iterable[float], truncate: float = 4) -> np.ndarray:
     """Smooth the contiguous float array `values`, which is overwritten. `sigmas` are in voxels."""
     spare = np.empty_like(values)
     for axis, sigma in enumerate(sigmas):
-        if not gaussian_radius(sigma):
+        if not (radius := gaussian_radius(sigma, truncate)):
             continue
-        taps = np.exp(-0.5 * (np.arange(gaussian_radius(sigma) + 1) / sigma) ** 2)
-        taps = (taps / (2 * taps.sum() - taps[0])).astype(values.dtype)
+        taps = np.exp(-0.5 * (np.arange(radius + 1) / sigma) ** 2)
+        # The loops take the taps two at a time. A repeat of the last, halved, evens their number.
+        distances = np.minimum(np.arange(radius + 1 + radius % 2), radius)
+        taps = (taps / (2 * taps.sum() - taps[0]) / np.bincount(distances))[distances]
+        taps = taps.astype(values.dtype)
         if axis == values.ndim - 1:
-            _along_rows(values.reshape(-1, values.shape[-1]), taps)
+            _along_rows(values.reshape(-1, values.shape[-1]), taps, radius)
         else:
             shape = (math.prod(values.shape[:axis]), values.shape[axis], -1)
-            _across_rows(values.reshape(shape), spare.reshape(shape), taps)
+            _across_rows(values.reshape(shape), spare.reshape(shape), taps, radius)
             values, spare = spare, values
     return values
 
 
-@inline
-def _add_pair(out: np.ndarray, before: np.ndarray, after: np.ndarray, tap: float) -> None:
-    for x in range(out.size):
-        out[x] += tap * (before[x] + after[x])
-
-
 @kernel
-def _across_rows(u: np.ndarray, out: np.ndarray, taps: np.ndarray) -> None:
+def _across_rows(u: np.ndarray, out: np.ndarray, taps: np.ndarray, radius: int) -> None:
     count, length, width = u.shape
-    for i in range(count):
+    source, target = u.reshape(-1), out.reshape(-1)
+    for first in range(0, count * length, length):
         # Strips narrow enough for all the rows of one sum to stay in the first-level cache.
-        for start in range(0, width, 256):
-            strip = slice(start, start + 256)
+        for start in range(first * width, (first + 1) * width, 256):
+            size = min(256, (first + 1) * width - start)
             for j in range(length):
-                row, centre = out[i, j, strip], u[i, j, strip]
-                for x in range(row.size):
-                    row[x] = taps[0] * centre[x]
-                for k in range(1, taps.size):
-                    before, after = max(j - k, 0), min(j + k, length - 1)
-                    _add_pair(row, u[i, before, strip], u[i, after, strip], taps[k])
+                p = start + j * width
+                for x in range(size):
+                    target[np.uintp(p + x)] = taps[0] * at(source, p, x)
+                for k in range(1, taps.size, 2):
+                    far = min(k + 1, radius)
+                    before = p - min(k, j) * width, p - min(far, j) * width
+                    room = length - 1 - j
+                    after = p + min(k, room) * width, p + min(far, room) * width
+                    _add_pairs(target, p, size, source, before, after, taps[k], taps[k + 1])
 
 
 @kernel
-def _along_rows(u: np.ndarray, taps: np.ndarray) -> None:
-    radius, width = taps.size - 1, u.shape[1]
+def _along_rows(u: np.ndarray, taps: np.ndarray, radius: int) -> None:
+    width, values = u.shape[1], u.reshape(-1)
     line = np.empty(width + 2 * radius, u.dtype)
-    middle = line[radius:]
-    for y in range(u.shape[0]):
-        row = u[y]
+    for p in range(0, u.size, width):
         for k in range(radius):
-            line[k], middle[width + k] = row[0], row[width - 1]
+            line[k], line[radius + width + k] = values[p], values[p + width - 1]
         for x in range(width):
-            middle[x] = row[x]
-            row[x] *= taps[0]
-        for k in range(1, taps.size):
-            _add_pair(row, line[radius - k :], line[radius + k :], taps[k])
+            line[np.uintp(radius + x)] = at(values, p, x)
+            values[np.uintp(p + x)] *= taps[0]
+        for k in range(1, taps.size, 2):
+            far = min(k + 1, radius)
+            before, after = (radius - k, radius - far), (radius + k, radius + far)
+            _add_pairs(values, p, width, line, before, after, taps[k], taps[k + 1])
+
+
+@inline
+def _add_pairs(
+    out: np.ndarray,
+    p: int,
+    size: int,
+    u: np.ndarray,
+    before: tuple[int, int],
+    after: tuple[int, int],
+    near: float,
+    far: float,
+) -> None:
+    for x in range(size):
+        out[np.uintp(p + x)] += near * (at(u, before[0], x) + at(u, after[0], x)) + far * (
+            at(u, before[1], x) + at(u, after[1], x)
+        )

@@ -16,6 +16,15 @@ def find_missing(block: np.ndarray) -> np.ndarray | None:
     return None if finite.all() else ~finite
 
 
+@kernel
+def all_finite(values: np.ndarray) -> bool:
+    """For contiguous native floats, without the mask that NumPy would make."""
+    flat, others = values.reshape(-1), np.int32(0)
+    for i in range(flat.size):
+        others = np.int32(others | (flat[i] - flat[i] != 0))
+    return not others
+
+
 def mark_missing(values: np.ndarray, source: np.dtype) -> bool:
     """Make each voxel that is not finite NaN, in place, and say whether there was one."""
     missing = find_missing(values) if source.kind == "f" else None

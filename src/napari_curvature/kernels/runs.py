@@ -6,8 +6,8 @@ from napari_curvature.kernels.jit import inline, kernel
 from napari_curvature.kernels.neighbours import Real, larger, smaller
 
 LONGEST_RUN = 512
-# Starting a run costs about as much as computing this many voxels needlessly.
-_BRIDGED_GAP = 24
+# At least a vector, so that two runs never overlap.
+_BRIDGED_GAP = 8
 
 
 @inline

@@ -18,7 +18,7 @@ from napari_curvature.kernels.primal_dual import Solver, Steps, sparseness
 from napari_curvature.operations.noise import Noise, correlation_gain
 from napari_curvature.operations.penalties import curvature_weight
 
-_STEPS = Steps(primal=0.05, pull=0.05 / 1.05, second_share=0.17, softness=0.9)
+_STEPS = Steps(primal=0.05, second_share=0.17, softness=0.9)
 _PILOT_ITERATIONS = 10
 _ROUNDS, _ROUND_ITERATIONS = 2, 14
 _PILOT_WEIGHT = 0.3
@@ -111,7 +111,7 @@ class Model:
 
 
 def _blur(values: np.ndarray, width: float, ratios: Sequence[float]) -> np.ndarray:
-    return gaussian_smooth(values, [width * ratio for ratio in ratios])
+    return gaussian_smooth(values, [width * ratio for ratio in ratios], truncate=2.6)
 
 
 def _local_level(

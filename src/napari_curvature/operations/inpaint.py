@@ -17,7 +17,7 @@ from napari_curvature.operations.inpaint_model import bounding_box, fill_block
 
 # Rounds of re-reading the directions, and iterations in each. Coarse levels have few voxels to
 # fill and decide what connects to what, so they get more.
-_EFFORT = ((4, 14), (6, 20), (12, 24))
+_EFFORT = ((2, 10), (3, 14), (10, 24))
 _HALO = 12
 
 

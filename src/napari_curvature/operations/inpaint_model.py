@@ -71,6 +71,7 @@ class _Filler:
         self.offsets = steering.direction_offsets(self.strides)
         self.present, self.holes = present.ravel(), holes.ravel()
         self.u = np.where(present, scaled, 0).ravel()
+        self.movable = self.holes.astype(np.float32)
         rim = widen(holes)
         self.hole_runs, self.rim_runs = runs_of(self.holes), runs_of((rim & present).ravel())
         self.wide_runs = runs_of((widen(rim, _RIM - 2) & present).ravel())
@@ -134,6 +135,6 @@ class _Filler:
             (np.float32(_TENSION), np.float32(_TENSION * _ALPHA / len(planes))),
             self.tension,
         )
-        terms = (self.weights, self.tension, self.offsets)
-        fill.step_sizes(*terms, self.holes, self.hole_runs, self.steps)
+        terms = (self.weights, self.tension, tuple(self.offsets.tolist()))
+        fill.step_sizes(*terms, self.movable, self.hole_runs, self.steps)
         fill.relax(self.u, *terms, self.steps, self.hole_runs, runs, self.scratch, iterations)

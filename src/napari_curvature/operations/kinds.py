@@ -12,6 +12,7 @@ from napari_curvature.kernels.angle_deficit import angle_deficit
 from napari_curvature.kernels.classical_wmc import classical_step
 from napari_curvature.kernels.half_window import half_window_step
 from napari_curvature.kernels.level_set import Quantity
+from napari_curvature.kernels.missing import all_finite
 from napari_curvature.kernels.padding import interior, pad
 from napari_curvature.kernels.total import total_curvature
 
@@ -51,23 +52,58 @@ def _weighted_mean(
     return interior(out)
 
 
-def _surface(
-    loop: Callable[..., None], option: float, block: np.ndarray, spacing: Sizes, scale: float
-) -> np.ndarray:
-    out = np.empty(block.shape, float_dtype(block.dtype))
-    loop(_padded(block), out, 1 / spacing[0], 1 / spacing[1], scale, option)
-    return out
+@dataclass(frozen=True)
+class Landscape:
+    """A scheme whose kernel writes a plane's curvature wherever it is told to."""
+
+    fill: Callable[[np.ndarray, np.ndarray, Sizes, float], None]
+
+    def __call__(self, block: np.ndarray, spacing: Sizes, scale: float) -> np.ndarray:
+        out = np.empty(block.shape, float_dtype(block.dtype))
+        self.fill(_padded(block), out, spacing, scale)
+        return out
+
+    def shortcut(
+        self,
+        spacing: Sizes,
+        scale: float,
+        block: np.ndarray,
+        keep: tuple[slice, ...],
+        out: np.ndarray,
+    ) -> bool:
+        padded = _padded(block)
+        if not out.flags.c_contiguous or (block.dtype.kind == "f" and not all_finite(padded)):
+            return False
+        self.fill(padded[keep[0].start : keep[0].stop + 2], out, spacing, scale)
+        return True
 
 
-def _linear(
-    laplacian: float, fourth: float, block: np.ndarray, spacing: Sizes, scale: float
-) -> np.ndarray:
+def _surface(loop: Callable[..., None], option: float) -> Landscape:
+    return Landscape(partial(_fill_surface, loop, option))
+
+
+def _fill_surface(
+    loop: Callable[..., None],
+    option: float,
+    u: np.ndarray,
+    out: np.ndarray,
+    spacing: Sizes,
+    scale: float,
+) -> None:
+    loop(u, out, 1 / spacing[0], 1 / spacing[1], scale, option)
+
+
+def _linear(laplacian: float, fourth: float) -> Landscape:
     """Each of Gong and Xie's filters is a mix of uxx + uyy and uxxyy, and scales as those do."""
-    out = np.empty(block.shape, float_dtype(block.dtype))
+    return Landscape(partial(_fill_linear, laplacian, fourth))
+
+
+def _fill_linear(
+    laplacian: float, fourth: float, u: np.ndarray, out: np.ndarray, spacing: Sizes, scale: float
+) -> None:
     diagonal = fourth / (spacing[0] * spacing[1])
     weights = [*(laplacian / size**2 - 2 * diagonal for size in spacing), diagonal]
-    surface.symmetric_filter(_padded(block), out, *(out.dtype.type(scale * w) for w in weights))
-    return out
+    surface.symmetric_filter(u, out, *(out.dtype.type(scale * w) for w in weights))
 
 
 def _angle_deficit(block: np.ndarray, spacing: Sizes, scale: float) -> np.ndarray:
@@ -133,12 +169,12 @@ KINDS = {
         "Brightness seen as a landscape: positive in bowls, negative on peaks and ridges.",
         "1/{unit}",
         {
-            "classical": partial(_surface, surface.mean_curvature, 0.0),
-            "quadratic_fit": partial(_surface, surface.mean_curvature, 1 / 3),
-            "linear1": partial(_linear, 0, -1 / 4),
-            "linear2": partial(_linear, 3 / 8, 1 / 8),
-            "linear3": partial(_linear, 3 / 16, -1 / 16),
-            "linear4": partial(_linear, 1 / 4, 0),
+            "classical": _surface(surface.mean_curvature, 0.0),
+            "quadratic_fit": _surface(surface.mean_curvature, 1 / 3),
+            "linear1": _linear(0, -1 / 4),
+            "linear2": _linear(3 / 8, 1 / 8),
+            "linear3": _linear(3 / 16, -1 / 16),
+            "linear4": _linear(1 / 4, 0),
         },
         dimensions=(2,),
     ),
@@ -146,7 +182,7 @@ KINDS = {
         "Gaussian curvature",
         "Brightness seen as a landscape: positive on peaks and in bowls, negative on saddles.",
         "1/{unit}²",
-        {None: partial(_surface, surface.gaussian_curvature, False)},
+        {None: _surface(surface.gaussian_curvature, False)},
         dimensions=(2,),
     ),
     "weighted_mean": Kind(
@@ -164,7 +200,7 @@ KINDS = {
         "1/{unit}²",
         {
             "angle_deficit": _angle_deficit,
-            "classical": partial(_surface, surface.gaussian_curvature, True),
+            "classical": _surface(surface.gaussian_curvature, True),
         },
         dimensions=(2,),
     ),

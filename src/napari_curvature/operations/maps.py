@@ -13,7 +13,7 @@ from napari_curvature.engine.run import Job, run
 from napari_curvature.kernels.gaussian import gaussian_radius, gaussian_smooth
 from napari_curvature.kernels.level_set import gradient_magnitude
 from napari_curvature.kernels.missing import fill_from_neighbours, find_missing, widen
-from napari_curvature.operations.kinds import KINDS, Scheme, Sizes
+from napari_curvature.operations.kinds import KINDS, Landscape, Scheme, Sizes
 
 
 @recorded
@@ -139,12 +139,14 @@ def _map(
     if min_gradient:
         reach = max(reach, _SLOPE_REACH)
     wide = reach > 1 or sigma > 0
+    direct = scheme.shortcut if isinstance(scheme, Landscape) and not wide else None
     job = Job(
         partial(_map_block, scheme, grid.spacing, sigmas, scale, min_gradient),
         # One more voxel, from which a missing one at the stencil's rim is filled.
         halo=tuple(reach + gaussian_radius(width) + wide for width in sigmas),
         work_arrays=12 if wide else 2,
         cache_voxels=2**18 if len(grid.dims) == 2 else 2**20,
+        shortcut=partial(direct, grid.spacing, scale) if direct else None,
     )
     return run(job, grid, image)
 

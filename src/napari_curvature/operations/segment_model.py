@@ -17,7 +17,7 @@ from napari_curvature.kernels.primal_dual import Solver, Steps, sparseness
 from napari_curvature.operations.penalties import curvature_weight
 
 OBJECT, BACKGROUND = 1, 2
-_STEPS = Steps(primal=0.07, pull=0.07 / 1.07)
+_STEPS = Steps(primal=0.07)
 # The height of the step between the phases when its curvature is taken.
 _CURVATURE_SCALE = 3.0
 

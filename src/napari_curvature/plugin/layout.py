@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
 from napari.layers import Layer, Shapes
 
 from napari_curvature.engine.grid import DEFAULT_AXES, SPATIAL_AXES
