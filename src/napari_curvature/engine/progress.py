@@ -99,7 +99,7 @@ def inside_task(monitor: Monitor | None = None) -> Iterator[None]:
         yield
 
 
-def run_tasks(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
+def run_tasks(tasks: Sequence[Callable[[], Result]], threads: int | None = None) -> list[Result]:
     """Run independent tasks on dask's threads, in this process, and return their results.
 
     When one raises, the rest are dropped, and none is still running once this returns.
@@ -129,7 +129,7 @@ def run_tasks(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
         except BaseException as error:
             errors.append(error)
 
-    threads = min(thread_count(), len(tasks))
+    threads = min(threads or thread_count(), len(tasks))
     if threads <= 1:
         work()
     else:

@@ -79,10 +79,13 @@ def _closed_curvature(
         return _smooth_turning(curve, np.eye(2), sigma / along[-1]), sigma
     unit = math.sqrt(along[-1] / (2 * np.pi) * grain) / along[-1]
     # An oval's tips need less smoothing than its flanks, and get it if it is made round first.
-    rounding = _rounding(curve)
-    options = [(np.eye(2), scale * unit) for scale in _SCALES]
-    options += [(rounding, scale * unit) for scale in _SCALES[-3:]]
-    stretch, share = min(options, key=lambda option: _misfit(curve, grain, *option))
+    shares = unit * np.array(_SCALES)
+    options = [
+        (misfit, share, stretch)
+        for stretch, tried in ((np.eye(2), shares), (_rounding(curve), shares[-3:]))
+        for misfit, share in zip(_misfits(curve, grain, stretch, tried), tried, strict=True)
+    ]
+    _, share, stretch = min(options, key=lambda option: option[0])
     return _smooth_turning(curve, stretch, share), share * along[-1]
 
 
@@ -102,19 +105,21 @@ def _rounding(curve: np.ndarray) -> np.ndarray:
     return directions * (np.sqrt(sizes.prod()) / sizes) ** 0.5 @ directions.T
 
 
-def _misfit(curve: np.ndarray, grain: float, stretch: np.ndarray, share: float) -> float:
-    """An information criterion for smoothing over this `share` of the stretched curve."""
-    stretched = resample(curve @ stretch, True, len(curve))
-    spectrum = np.fft.rfft(stretched.T)
-    gain = np.exp(-2 * (np.pi * share * np.arange(spectrum.shape[1])) ** 2)
-    gain = np.concatenate([[1, 1], (gain * (2 - gain))[2:]])
-    fitted = np.fft.irfft(spectrum * gain, len(curve)).T @ np.linalg.inv(stretch)
-    offset = stretched @ np.linalg.inv(stretch) - fitted
-    tangent = np.roll(fitted, -1, axis=0) - np.roll(fitted, 1, axis=0)
-    lengths = np.hypot(*tangent.T) + 1e-12 * grain
-    across = (offset[:, 0] * tangent[:, 1] - offset[:, 1] * tangent[:, 0]) / lengths
-    square = np.average(across**2, weights=lengths) / grain**2
-    return lengths.sum() / 2 / grain * math.log(square + 0.05) + _PRICE * 2 * gain.sum()
+def _misfits(
+    curve: np.ndarray, grain: float, stretch: np.ndarray, shares: np.ndarray
+) -> np.ndarray:
+    """An information criterion for smoothing over each of these shares of the stretched curve."""
+    count = len(curve)
+    even = (resample(curve @ stretch, True, count) @ np.linalg.inv(stretch)) @ [1, 1j]
+    waves, spectrum = np.fft.fftfreq(count, 1 / count), np.fft.fft(even)
+    gain = np.exp(-2 * (np.pi * np.outer(shares, waves)) ** 2)
+    gain = np.where(abs(waves) < 1.5, 1, gain * (2 - gain))
+    offset = even - np.fft.ifft(spectrum * gain)
+    tangent = np.fft.ifft(spectrum * gain * (2j * np.pi * waves / count))
+    lengths = abs(tangent) + 1e-12 * grain
+    square = ((offset * tangent.conj()).imag ** 2 / lengths).sum(axis=1) / lengths.sum(axis=1)
+    pixels = arc_lengths(curve, True)[-1] / grain
+    return pixels * np.log(square / grain**2 + 0.05) + _PRICE * gain.sum(axis=1)
 
 
 def _smooth_turning(curve: np.ndarray, stretch: np.ndarray, share: float) -> np.ndarray:

@@ -81,7 +81,8 @@ def measure_objects(labels: Array, grid: Grid, sigma: float | None) -> list[Meas
             if box is not None
         ]
         with stage(number / len(frames), (number + 1) / len(frames)):
-            measured += run_tasks(tasks)
+            # Outlines are measured in Python, where a second thread would only contend.
+            measured += run_tasks(tasks, threads=1 if len(grid.dims) == 2 else None)
     return measured
 
 
