@@ -1,0 +1,30 @@
+"""Print the tables of the manual's page of figures, as Markdown."""
+
+import argparse
+import importlib
+import os
+import platform
+from pathlib import Path
+
+TABLES = {
+    "speed": "each operation beside the fastest peer",
+    "accuracy": "maps and measurements against analytic shapes",
+    "denoise": "quality beside peers, and with each term switched off",
+    "admm": "Table 1 of the total-curvature paper",
+    "inpaint": "quality inside the holes",
+    "segment": "overlap with the true objects",
+    "smooth": "area smoothing, deconvolution and learned filters",
+    "preview": "how long the live preview takes (needs napari and a display)",
+    "scale": "memory and time on 8 GB (needs 30 GB in the temporary folder, and half an hour)",
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+listed = "; ".join(f"{name}: {meaning}" for name, meaning in TABLES.items())
+parser.add_argument("tables", nargs="*", default=["speed"], metavar="TABLE", help=listed)
+parser.add_argument("--data", type=Path, help="the public images; rows that need them are left out")
+options = parser.parse_args()
+if unknown := set(options.tables) - set(TABLES):
+    parser.error(f"no table is called {unknown.pop()}")
+print(f"{platform.machine()}, {os.cpu_count()} threads, Python {platform.python_version()}")
+for name in options.tables:
+    importlib.import_module(f"benchmarks.{name}").main(options.data)

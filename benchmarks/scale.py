@@ -1,0 +1,74 @@
+"""File to file through the command line, on data that a laptop cannot hold."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import dask.array as da
+import psutil
+
+import napari_curvature as nc
+from benchmarks.common import blobs, noisy, table
+
+SHAPES = {
+    "Time-lapse": ("TYX", [(95, 2048, 2048), (954, 2048, 2048)]),
+    "Volume": ("ZYX", [(200, 1000, 1000), (500, 2000, 2000)]),
+}
+COMMANDS = [["flow", "--iterations", "10"], ["denoise"]]
+
+
+def write_stack(path, axes, shape):
+    tile = (20 * noisy(blobs((25, 256, 256)), 15) + 1000).astype("u2")
+    repeats = [-(-length // size) for length, size in zip(shape, tile.shape, strict=True)]
+    tiled = da.tile(da.from_array(tile), repeats)[tuple(map(slice, shape))]
+    spacing = (3, 1, 1) if "Z" in axes else None
+    nc.save_stack(path, tiled.rechunk((25, 256, -1)), axes=axes, spacing=spacing)
+
+
+def measure(arguments):
+    """Seconds and peak resident gigabytes."""
+    code = "import sys; from napari_curvature.cli.main import main; sys.exit(main())"
+    start, peak = time.perf_counter(), 0
+    with subprocess.Popen([sys.executable, "-c", code, *map(str, arguments), "--quiet"]) as process:
+        watched = psutil.Process(process.pid)
+        while process.poll() is None:
+            peak = max(peak, watched.memory_info().rss)
+            time.sleep(0.02)
+    if process.returncode:
+        raise RuntimeError(f"{arguments} failed")
+    return time.perf_counter() - start, peak / 1e9
+
+
+def rows(folder):
+    source, target = folder / "in.ome.tif", folder / "out.ome.zarr"
+    for name, (axes, shapes) in SHAPES.items():
+        small = {}
+        for shape in shapes:
+            write_stack(source, axes, shape)
+            size = source.stat().st_size / 1e9
+            for command, *flags in COMMANDS:
+                took, peak = measure([command, source, target, *flags])
+                yield (
+                    f"{name}, {size:.1f} GB",
+                    f"`{command}`",
+                    f"{took:.0f}",
+                    peak,
+                    took / small.setdefault(command, took),
+                )
+                shutil.rmtree(target)
+            source.unlink()
+
+
+def main(data):
+    with tempfile.TemporaryDirectory() as folder:
+        header = [
+            "uint16 TIFF to OME-Zarr",
+            "Command",
+            "Seconds",
+            "Peak GB",
+            "Time over the small one's",
+        ]
+        table("Large stacks", header, rows(Path(folder)))
