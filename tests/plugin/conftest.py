@@ -4,9 +4,10 @@ import pytest
 
 
 @pytest.fixture
-def viewer(make_napari_viewer, npe2pm):
+def viewer(make_napari_viewer, npe2pm, request):
     npe2pm.register("napari-curvature")
-    yield make_napari_viewer(show=True)
+    # Drawing without a graphics card is slow, so only marked tests put the window on screen.
+    yield make_napari_viewer(show=bool(request.node.get_closest_marker("shown")))
     for thread in threading.enumerate():
         if thread.name == "napari-curvature":
             thread.monitor.cancel()

@@ -55,6 +55,7 @@ def test_the_preview_equals_run_where_the_user_looks(
     assert LAYER_NAME not in viewer.layers
 
 
+@pytest.mark.shown
 def test_the_preview_follows_controls_and_sliders_in_one_layer(viewer, dock, settle, stack):
     image = viewer.add_image(stack)
     widget = dock("WMC flow")
@@ -100,6 +101,7 @@ def test_a_preview_reads_only_around_the_view(viewer, dock, settle):
 
 
 @pytest.mark.parametrize("interruption", ["cancel", "remove layer", "close widget", "quit"])
+@pytest.mark.shown
 def test_long_work_can_be_interrupted(viewer, dock, run, settle, qtbot, stack, interruption):
     image = viewer.add_image(stack)
     widget = dock("WMC flow")
@@ -121,6 +123,17 @@ def test_long_work_can_be_interrupted(viewer, dock, run, settle, qtbot, stack, i
     worker.join(60)
     assert (worker.result is None) == (interruption in ("cancel", "quit"))
     assert len(viewer.layers) == (3 if interruption == "close widget" else 2)
+
+
+@pytest.mark.shown
+def test_closing_the_widget_takes_its_preview_away(viewer, dock, settle, stack):
+    viewer.add_image(stack)
+    widget = dock("WMC flow")
+    widget.preview_on.value = True
+    settle(widget)
+    assert len(viewer.layers) == 2
+    viewer.window.remove_dock_widget(widget.native)
+    assert len(viewer.layers) == 1
 
 
 def test_an_error_is_a_message_and_the_widget_works_afterwards(viewer, dock, run, settle):

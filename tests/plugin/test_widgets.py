@@ -20,6 +20,7 @@ def cells(viewer):
     return viewer.open_sample("napari-curvature", "cells")[0]
 
 
+@pytest.mark.shown
 def test_every_widget_says_what_it_needs_and_fits_a_laptop(viewer, dock):
     for name in NAMES:
         widget = dock(name)
@@ -91,6 +92,7 @@ def test_a_mask_in_one_plane_can_serve_all(viewer, cells, dock, run):
     assert (run(widget).data != cells.data).any(axis=(2, 3)).all()
 
 
+@pytest.mark.shown
 def test_segment_and_measure_a_time_lapse(viewer, cells, dock, run, settle, tmp_path):
     segment = dock("TC segment")
     segment.separate.value = True
@@ -119,6 +121,7 @@ def test_painted_seeds_pick_the_object(viewer, dock, run, rng):
     assert jaccard(run(widget).data > 0, dark) > 0.97
 
 
+@pytest.mark.shown
 def test_measure_shapes_and_outlines(viewer, dock, run):
     angles = np.array([0, 0.2, 1, 1.4, 2.9])
     arc = 10 * np.column_stack([np.sin(angles), np.cos(angles)])
