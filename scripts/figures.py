@@ -6,8 +6,6 @@ from pathlib import Path
 import cv2
 import numpy as np
 from matplotlib.figure import Figure
-from PIL import Image
-from scipy import ndimage
 from skimage.restoration import inpaint_biharmonic
 
 import napari_curvature as nc
@@ -29,9 +27,6 @@ def draw(name, panels, columns, **style):
         axes.axis("off")
     path = ROOT / f"docs/images/{name}.png"
     figure.savefig(path, dpi=90)
-    Image.open(path).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(
-        path, optimize=True
-    )
 
 
 def signed(values, share=0.995):
@@ -42,9 +37,13 @@ def signed(values, share=0.995):
 def kinds():
     y, x = np.mgrid[:128, :128]
     lobed = (x - 44) + 1j * (y - 46)
-    shapes = (abs(lobed) < 28 + 7 * np.cos(4 * np.angle(lobed))) | (np.hypot(y - 30, x - 104) < 11)
-    shapes |= (abs(y - 104) < 12) & (abs(x - 70) < 42)
-    image = ndimage.gaussian_filter(12.0 * shapes, 2)
+    bar = np.hypot(np.maximum(abs(x - 70) - 32, 0), y - 104)
+    depths = [
+        28 + 7 * np.cos(4 * np.angle(lobed)) - abs(lobed),
+        11 - np.hypot(y - 30, x - 104),
+        12 - bar,
+    ]
+    image = 6 + 6 * np.tanh(np.max(depths, axis=0) / 3)
     panels = {
         "Image": image,
         "level_set": signed(nc.curvature(image, "level_set", min_gradient=0.6)),

@@ -5,7 +5,6 @@ import time
 from pathlib import Path
 
 import napari
-from PIL import Image
 from qtpy.QtWidgets import QApplication
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else Path(__file__).parents[1] / "docs/images")
@@ -39,8 +38,7 @@ def run(widget):
 def shoot(widget, name):
     viewer.fit_to_view()
     settle(widget)
-    picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
-    picture.quantize(255, Image.Quantize.MAXCOVERAGE).save(folder / f"{name}.png", optimize=True)
+    viewer.screenshot(folder / f"{name}.png", canvas_only=False, flash=False)
 
 
 def preview_and_run(widget, name):

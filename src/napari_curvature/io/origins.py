@@ -1,5 +1,6 @@
 """Which files an array reads from, so that a save never replaces its own input."""
 
+import itertools
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,6 +11,8 @@ from dask.base import tokenize
 
 from napari_curvature.engine.arrays import sources_under
 
+# Listing all chunks of a terabyte would take minutes on a network drive.
+_MOST_STAMPED = 20_000
 _opened: dict[str, Sequence[Path]] = {}
 
 
@@ -18,7 +21,7 @@ def name_for(files: Sequence[Path], *selection: object) -> str:
     stamps = [
         (str(path), status.st_size, status.st_mtime_ns)
         for file in files
-        for path in _walk(file)
+        for path in itertools.islice(_walk(file), _MOST_STAMPED)
         for status in [path.stat()]
     ]
     name = f"stack-{tokenize(stamps, selection)}"

@@ -25,6 +25,5 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A helper for use inside kernels. A call left in a loop would keep it from vectorising."""
-    return cast(
-        Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-    )
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))

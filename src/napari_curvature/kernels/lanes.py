@@ -18,7 +18,7 @@ Lanes: TypeAlias = Any
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _LanesType(types.Type):
     pass
 
 

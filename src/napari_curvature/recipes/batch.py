@@ -46,6 +46,7 @@ class FileJob:
     def run(self, pairs: Sequence[tuple[Path, Path]]) -> Iterator[Outcome]:
         """A file that fails is reported, and the rest go on."""
         inputs = [*(source for source, _ in pairs), *self.also_read]
+        folders = [path for path in inputs if path.is_dir()]
         taken: dict[str, Path] = {}
         for number, (source, target) in enumerate(pairs):
             notes: tuple[str, ...] = ()
@@ -53,7 +54,7 @@ class FileJob:
                 # By lower case, since Windows and macOS do not tell such names apart.
                 if (first := taken.setdefault(str(target).lower(), source)) is not source:
                     raise ValueError(f"{target} is already the output of {first}.")
-                check_not_input(target, inputs)
+                check_not_input(target, inputs if target.exists() else folders)
                 stack = read_stack(source, **self.opening)
                 notes = stack.notes
                 with stage(number / len(pairs), (number + 1) / len(pairs)):

@@ -40,7 +40,6 @@ class ImagePanel(Panel):
         self.preview: Preview | None = None
         self._request: Request | None = None
         self._last: dict[str, Any] | None = None
-        self._marks: list[Any] = []
         self.preview_on = controls.check(
             "Preview", "Show the result for the plane and region in view."
         )
@@ -70,12 +69,7 @@ class ImagePanel(Panel):
 
     def watch_marks(self, layer: Layer | None) -> None:
         """Let the preview follow what is painted or drawn on `layer`."""
-        for event in self._marks:
-            event.disconnect(self._on_marks)
-        names = [name for name in ("data", "paint") if layer is not None and name in layer.events]
-        self._marks = [getattr(layer.events, name) for name in names if layer is not None]
-        for event in self._marks:
-            self.listen(event, self._on_marks)
+        self.events.follow_layer(layer, ("data", "paint"), self._on_marks)
 
     def on_input_changed(self) -> None:
         layer = self.layer.value
@@ -133,9 +127,9 @@ class ImagePanel(Panel):
         self.preview_on.changed.connect(self._on_preview_switched)
         self.view.changed.connect(self._on_view)
         dims, camera = self.viewer.dims.events, self.viewer.scene.camera.events
-        for event in (dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom):
-            self.listen(event, self._on_view)
-        self.listen(self.viewer.layers.events.removed, self._on_removed)
+        moves = [dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom]
+        self.events.follow([*moves, self.viewer.canvas.events.size], self._on_view)
+        self.events.follow([self.viewer.layers.events.removed], self._on_removed)
         self.native.installEventFilter(_OnHide(self.native, self._on_hidden))
 
     def _on_preview_switched(self) -> None:

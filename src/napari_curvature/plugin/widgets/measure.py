@@ -152,7 +152,11 @@ class Measure(Panel):
 
         def work() -> Any:
             objects = [
-                Measured(number + 1, index, measure_path(*path, sigma) if curved[number] else [])
+                Measured(
+                    indices[: number + 1].count(index),
+                    index,
+                    measure_path(*path, sigma) if curved[number] else [],
+                )
                 for number, (index, path) in enumerate(zip(indices, paths, strict=True))
             ]
             measured = [path for path, one in zip(paths, objects, strict=True) if one.pieces]

@@ -1,5 +1,6 @@
 """The table of measurements, above plots of the selected object."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,12 +101,25 @@ class MeasurementsView(QSplitter):
     def _over_time(self, axes: Any, label: int, unit: str) -> None:
         table, interval = self.measurements.table, self.measurements.layout.frame_interval
         for other in [*table.label.unique()[:_MOST_LINES], label]:
-            means = table[table.label == other].groupby("frame").curvature_mean.mean()
-            style = (
-                {"color": "C0", "marker": "."}
-                if other == label
-                else {"color": "grey", "linewidth": 0.6}
+            rows = table[(table.label == other) & ~table.too_small]
+            times, means = (
+                rows.frame.to_numpy(float) * (interval or 1),
+                rows.curvature_mean.to_numpy(),
             )
-            axes.plot(means.index * (interval or 1), means, **style)
+            breaks = _jumps([self.measurements.objects[row] for row in rows.index])
+            line = np.insert(times, breaks, np.nan), np.insert(means, breaks, np.nan)
+            axes.plot(
+                *line, ".-", color="C0" if other == label else "grey", linewidth=0.8, markersize=4
+            )
         axes.xaxis.get_major_locator().set_params(integer=True)
         axes.set(xlabel="Time (s)" if interval else "Frame", ylabel=f"Mean curvature (1/{unit})")
+
+
+def _jumps(history: list[Measured]) -> list[int]:
+    """Where a label lies wholly elsewhere than before, and so names another object."""
+    clouds = [np.concatenate([piece.points for piece in one.pieces]) for one in history]
+    return [
+        number
+        for number, (a, b) in enumerate(itertools.pairwise(clouds), 1)
+        if (a.min(axis=0) > b.max(axis=0)).any() or (b.min(axis=0) > a.max(axis=0)).any()
+    ]

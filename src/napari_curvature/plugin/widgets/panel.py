@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -9,7 +10,7 @@ import numpy as np
 from magicgui import widgets
 from napari import Viewer
 from napari.layers import Layer
-from qtpy.QtWidgets import QApplication, QFileDialog
+from qtpy.QtWidgets import QApplication
 
 from napari_curvature.plugin.layout import (
     Layout,
@@ -19,16 +20,13 @@ from napari_curvature.plugin.layout import (
     show_layout_on,
 )
 from napari_curvature.plugin.preview import is_preview
+from napari_curvature.plugin.subscriptions import Subscriptions
 from napari_curvature.plugin.tasks import Runner, Task
 from napari_curvature.plugin.widgets import controls
+from napari_curvature.plugin.widgets.folders import ask_for_folders, process_folder
 from napari_curvature.plugin.widgets.layout_editor import LayoutEditor
 from napari_curvature.recipes.batch import (
-    OWN_SUFFIXES,
-    FileJob,
-    Outcome,
-    into_folder,
     readable,
-    stacks_in,
 )
 
 _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
@@ -87,7 +85,7 @@ class Panel(widgets.Container[Any]):
         self.layout_in_use: Layout | None = None
         self.problem: str | None = None
         self._watched: Layer | None = None
-        self._connections: list[tuple[Any, Callable[..., None]]] = []
+        self.events = Subscriptions(self.native)
         self._connect([*main, *advanced, self.per_plane])
         if self.viewer.layers.selection.active in self.layer.choices:
             self.layer.value = self.viewer.layers.selection.active
@@ -168,27 +166,8 @@ class Panel(widgets.Container[Any]):
         )
 
     def apply_to_folder(self, folder: Path, output: Path) -> None:
-        operation, parameters = self.file_operation()
-        pairs = into_folder(stacks_in(folder), output, OWN_SUFFIXES.get(operation, ".ome.tif"))
-        if not pairs:
-            raise ValueError(f"{folder} holds no TIFF or OME-Zarr stacks.")
-        opening, layout = {}, self.layout_in_use
-        if layout and is_corrected(self.layer.value):
-            opening = {"axes": layout.axes, "spacing": layout.spacing, "unit": layout.unit or "px"}
-
-        def work() -> list[Outcome]:
-            output.mkdir(parents=True, exist_ok=True)
-            return list(FileJob(operation, parameters(), opening).run(pairs))
-
-        def finish(outcomes: list[Outcome]) -> str:
-            failed = [f"{one.source.name}: {one.error}" for one in outcomes if one.error]
-            notes = dict.fromkeys(note for one in outcomes for note in one.notes)
-            saved = f"Saved {len(pairs) - len(failed)} of {len(pairs)} files in {output}."
-            return "\n".join(
-                [saved, *failed[:5], *(f"In some files: {note}" for note in list(notes)[:3])]
-            )
-
-        self.start(work, finish)
+        layout = self.layout_in_use if is_corrected(self.layer.value) else None
+        self.start(partial(process_folder, folder, output, *self.file_operation(), layout), str)
 
     def guarded(self, action: Callable[[], None]) -> Callable[[], None]:
         """`action` for a signal: an error becomes a message in the panel."""
@@ -201,11 +180,6 @@ class Panel(widgets.Container[Any]):
 
         return call
 
-    def listen(self, event: Any, callback: Callable[..., None]) -> None:
-        """Connect to one of napari's events until the widget is deleted."""
-        event.connect(callback)
-        self._connections.append((event, callback))
-
     def _connect(self, settings: Sequence[widgets.Widget]) -> None:
         self.layer.changed.connect(self._on_layer)
         for control in settings:
@@ -216,13 +190,8 @@ class Panel(widgets.Container[Any]):
         self.folder_button.changed.connect(self.guarded(self._ask_for_folders))
         self.editor.show_button.changed.connect(self.guarded(self._show_layout))
         events = self.viewer.layers.events
-        for event in (events.inserted, events.removed, events.renamed):
-            self.listen(event, self._on_layer_list)
-        self.listen(events.removing, self._use_canvas_context)
-        connections = self._connections
-        self.native.destroyed.connect(
-            lambda *_: [event.disconnect(call) for event, call in connections]
-        )
+        self.events.follow([events.inserted, events.removed, events.renamed], self._on_layer_list)
+        self.events.follow([events.removing], self._use_canvas_context)
 
     def _use_canvas_context(self, event: Any) -> None:
         # napari 0.9.2 frees a removed layer's buffers in whichever OpenGL context is current.
@@ -239,12 +208,7 @@ class Panel(widgets.Container[Any]):
         layer = self.layer.value
         if layer is self._watched and layer is not None:
             return
-        for name in _LAYER_EVENTS:
-            if self._watched is not None:
-                getattr(self._watched.events, name).disconnect(self._read_layer)
-                self._connections.remove((getattr(self._watched.events, name), self._read_layer))
-            if layer is not None:
-                self.listen(getattr(layer.events, name), self._read_layer)
+        self.events.follow_layer(layer, _LAYER_EVENTS, self._read_layer)
         self._watched = layer
         self._read_layer()
 
@@ -285,10 +249,5 @@ class Panel(widgets.Container[Any]):
         self.message.say(task.status())
 
     def _ask_for_folders(self) -> None:
-        folder = QFileDialog.getExistingDirectory(self.native, "The folder of stacks to process")
-        output = folder and QFileDialog.getExistingDirectory(
-            self.native, "Where to save the results", folder
-        )
-        if output:
-            same = Path(output) == Path(folder)
-            self.apply_to_folder(Path(folder), Path(output) / "results" if same else Path(output))
+        if folders := ask_for_folders(self.native):
+            self.apply_to_folder(*folders)

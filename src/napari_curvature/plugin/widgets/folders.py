@@ -1,0 +1,40 @@
+"""Applying a widget's settings to a folder, through the command line's code."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QFileDialog, QWidget
+
+from napari_curvature.plugin.layout import Layout
+from napari_curvature.recipes.batch import OWN_SUFFIXES, FileJob, into_folder, stacks_in
+
+
+def ask_for_folders(parent: QWidget) -> tuple[Path, Path] | None:
+    folder = QFileDialog.getExistingDirectory(parent, "The folder of stacks to process")
+    output = folder and QFileDialog.getExistingDirectory(parent, "Where to save results", folder)
+    if not output:
+        return None
+    return Path(folder), Path(output) / "results" if output == folder else Path(output)
+
+
+def process_folder(
+    folder: Path,
+    output: Path,
+    operation: str,
+    parameters: Callable[[], dict[str, Any]],
+    layout: Layout | None,
+) -> str:
+    """Returns a report. A `layout` replaces what the files say."""
+    pairs = into_folder(stacks_in(folder), output, OWN_SUFFIXES.get(operation, ".ome.tif"))
+    if not pairs:
+        raise ValueError(f"{folder} holds no TIFF or OME-Zarr stacks.")
+    opening = {}
+    if layout is not None:
+        opening = {"axes": layout.axes, "spacing": layout.spacing, "unit": layout.unit or "px"}
+    output.mkdir(parents=True, exist_ok=True)
+    outcomes = list(FileJob(operation, parameters(), opening).run(pairs))
+    failed = [f"{one.source.name}: {one.error}" for one in outcomes if one.error]
+    notes = list(dict.fromkeys(f"In some files: {note}" for one in outcomes for note in one.notes))
+    saved = f"Saved {len(pairs) - len(failed)} of {len(pairs)} files in {output}."
+    return "\n".join([saved, *failed[:5], *notes[:3]])
