@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 # Where Xvfb exists, test windows open on it and not on the desktop.
 XVFB := $(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1440x900x24")
 
+# Packages are installed uncompiled, and only what is imported gets compiled, once.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench docs screenshots
 
 demo: $(VENV)/.gui
@@ -12,7 +15,7 @@ demo: $(VENV)/.gui
 test: $(VENV)/.test
 	$(XVFB) $(BIN)/pytest -q -n 2 --dist loadfile
 
-lint: $(VENV)/.test $(VENV)/.lint
+lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -152,12 +152,14 @@ def start_up():
         "Python, and importing the package",
         min(fresh("import napari_curvature") for _ in range(3)),
     )
+    loading = "from napari_curvature import wmc_flow"
+    yield "That, and loading dask and numba on first use", min(fresh(loading) for _ in range(3))
     setup = "import numpy as np, napari_curvature as nc; u = np.random.rand(8, 64, 64).astype('f4')"
     calls = ["curvature(u, 'level_set', sigma=1)", "wmc_flow(u)", "tc_denoise(u)", "tc_segment(u)"]
     for call in [*calls, "tc_inpaint(u, u > 0.9)", "area_smooth(u, 1)"]:
         with tempfile.TemporaryDirectory() as cache:
             name = call.partition("(")[0]
             yield (
-                f"That, and `{name}` with an empty cache",
+                f"All that, and `{name}` with an empty cache",
                 fresh(f"{setup}; nc.{call}", NUMBA_CACHE_DIR=cache),
             )

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -44,8 +45,17 @@ def test_imports_point_one_way(part):
     assert part == "plugin" or not GUI_PACKAGES & {name[0] for name in names}
 
 
-def test_importing_loads_neither_napari_nor_qt():
-    run_python(f"import sys, napari_curvature; assert not {GUI_PACKAGES} & set(sys.modules)")
+def test_the_manual_lists_exactly_the_public_names():
+    manual = (Path(__file__).parents[1] / "docs/api.md").read_text("utf-8")
+    assert sorted(re.findall(r"::: napari_curvature\.(\w+)", manual)) == sorted(nc.__all__)
+
+
+def test_only_apply_to_layer_loads_napari_or_qt():
+    names = set(nc.__all__) - {"apply_to_layer"}
+    run_python(
+        f"import sys, napari_curvature as nc; [getattr(nc, name) for name in {names}];"
+        f"assert not {GUI_PACKAGES} & set(sys.modules)"
+    )
 
 
 def test_many_threads_may_call_under_numbas_workqueue():
