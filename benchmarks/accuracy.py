@@ -100,7 +100,8 @@ def developable():
     """Cones and cylinders have no Gaussian curvature, so all that a scheme shows is error."""
     y, x = np.mgrid[-50:51, -50:51]
     radius = np.hypot(y, x)
-    surfaces = {"Cone": 50 - radius}
+    surfaces = {"Cone, slope 1": 50 - radius, "Cone, slope 5": 5 * (50 - radius)}
+    surfaces["The same, rounded to 8 bits"] = surfaces["Cone, slope 5"].clip(0).round()
     for name, across in (("along an axis", x), ("at 45°", (x + y) / 2**0.5)):
         surfaces[f"Cylinder {name}"] = np.sqrt(np.maximum(30**2 - across**2, 0))
     for name, height in surfaces.items():

@@ -52,6 +52,15 @@ def test_every_kind_of_data_gives_the_full_result_in_memory(make):
     np.testing.assert_array_equal(result.data, nc.wmc_flow(VOLUME))
 
 
+def test_a_mask_counts_where_it_lies_in_the_world():
+    marks = np.zeros((10, 11), "u1")
+    marks[2, 3] = 1
+    mask = Labels(marks, scale=(4, 4), translate=(1.5, 1.5))
+    expected = nc.tc_inpaint(VOLUME, np.kron(marks, np.ones((4, 4))))
+    result = nc.apply_to_layer(Image(VOLUME), nc.tc_inpaint, mask=mask)
+    np.testing.assert_array_equal(result.data, expected)
+
+
 def test_colour_is_kept_and_never_guessed():
     colour = Image(VOLUME[:3].T, rgb=True)
     result = nc.apply_to_layer(colour, nc.tc_denoise)

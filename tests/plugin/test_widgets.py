@@ -149,6 +149,10 @@ def test_the_modes_of_smooth_or_deconvolve(viewer, dock, run, settle, rng):
     np.testing.assert_array_equal(run(widget).data, nc.area_smooth(image.data, 0.5, norm=1))
     widget.mode.value = "Deconvolve"
     np.testing.assert_allclose(run(widget).data, nc.area_smooth(image.data, 0.1, psf=1.5), atol=0.1)
+    widget.width_xy.value = 0.7
+    widget.layer.value = viewer.layers[-1]
+    widget.layer.value = image
+    assert widget.width_xy.value == 0.7
     widget.psf.value = viewer.add_image(np.ones((3, 3)))
     np.testing.assert_array_equal(
         run(widget).data, nc.area_smooth(image.data, 0.1, psf=np.ones((3, 3)))

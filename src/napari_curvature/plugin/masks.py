@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
-from napari.layers import Labels, Layer, Shapes
+from napari.layers import Layer, Shapes
 from scipy import ndimage
 from skimage import draw
 
@@ -32,7 +32,7 @@ def painted_on(layer: Layer, image: LayerSource, flat: bool = False) -> Callable
             shapes, shape = [(points[:, -2:], *rest) for points, *rest in shapes], shape[-2:]
 
     def find() -> np.ndarray:
-        if isinstance(layer, Labels):
+        if not isinstance(layer, Shapes):
             marks = _resampled(np.asarray(as_array(full_resolution(layer))), matrix, shape)
             marks = marks.max(axis=tuple(range(marks.ndim - 2))) if flat else marks
         else:

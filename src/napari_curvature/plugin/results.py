@@ -24,7 +24,9 @@ from napari_curvature.io.saving import save_stack
 from napari_curvature.operations.filters import Filters
 from napari_curvature.operations.kinds import KINDS
 from napari_curvature.plugin.appearance import map_style, sample_of
+from napari_curvature.plugin.geometry import full_resolution
 from napari_curvature.plugin.layout import METADATA_KEY, layout_of
+from napari_curvature.plugin.masks import painted_on
 from napari_curvature.plugin.source import FORMAT_VERSION, LayerSource, fingerprint
 from napari_curvature.recipes.catalogue import OPERATIONS, axes_after, complete
 
@@ -57,7 +59,8 @@ def apply_to_layer(
     results_folder : path
         Where a result that is too large for memory is written, as OME-Zarr.
     **parameters
-        The operation's arguments. `axes` and `spacing` replace the layer's.
+        The operation's arguments. `axes` and `spacing` replace the layer's. `mask`, `seeds` and
+        `psf` may be layers.
 
     Returns
     -------
@@ -78,8 +81,13 @@ def apply_to_layer(
         layout = replace(layout, axes=check_axes((0,) * len(layout.axes), axes), notes=())
     if (spacing := parameters.pop("spacing", None)) is not None:
         layout = layout.with_spacing(check_spacing(layout.axes, spacing).values())
-    given = {key: v.data if isinstance(v, Image | Labels) else v for key, v in parameters.items()}
-    return compute_result(LayerSource(layer, layout), name, given, Path(results_folder)).to_layer()
+    source = LayerSource(layer, layout)
+    for key, value in parameters.items():
+        if isinstance(value, Layer):
+            parameters[key] = (
+                full_resolution(value) if key == "psf" else painted_on(value, source)()
+            )
+    return compute_result(source, name, parameters, Path(results_folder)).to_layer()
 
 
 @dataclass

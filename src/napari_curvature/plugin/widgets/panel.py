@@ -25,9 +25,7 @@ from napari_curvature.plugin.tasks import Runner, Task
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.folders import ask_for_folders, process_folder
 from napari_curvature.plugin.widgets.layout_editor import LayoutEditor
-from napari_curvature.recipes.batch import (
-    readable,
-)
+from napari_curvature.recipes.batch import readable
 
 _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 

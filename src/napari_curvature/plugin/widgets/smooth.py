@@ -35,6 +35,7 @@ class Smooth(ImagePanel):
     def __init__(self, napari_viewer: Viewer) -> None:
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self.filters: Filters | None = None
+        self._widths_for: tuple[float, ...] = ()
         self.mode = controls.choice("Job", list(_MODES), "The line below says what each does.")
         self.weight = controls.number("Weight", 3, 0.001, 1000, 0.001, "Larger smooths more.")
         self.weight.adaptive_step = True
@@ -93,7 +94,9 @@ class Smooth(ImagePanel):
 
     def on_input_changed(self) -> None:
         super().on_input_changed()
-        if self.layout_in_use is not None:
+        # The user's widths stay when only the channel changes.
+        if self.layout_in_use is not None and self.layout_in_use.spacing != self._widths_for:
+            self._widths_for = self.layout_in_use.spacing
             sizes = dict(zip(self.layout_in_use.axes, self.layout_in_use.sizes, strict=True))
             self.width_xy.value = 1.5 * min(self.layout_in_use.spacing)
             self.width_z.value = max(sizes.get("Z", 0), 2.5 * self.width_xy.value)
