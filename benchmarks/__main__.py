@@ -15,7 +15,7 @@ TABLES = {
     "segment": "overlap with the true objects",
     "smooth": "area smoothing, deconvolution and learned filters",
     "preview": "how long the live preview takes (needs napari and a display)",
-    "scale": "memory and time on 8 GB (needs 30 GB in the temporary folder, and an hour)",
+    "scale": "memory and time on 8 GB (needs 30 GB in the temporary folder, and 90 minutes)",
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
