@@ -13,8 +13,8 @@ from skimage.restoration import denoise_tv_chambolle
 import napari_curvature as nc
 from benchmarks.common import best, blobs, fluorescence, noisy, photographs, psnr, table, with_mean
 from napari_curvature.engine.grid import resolve_grid
-from napari_curvature.operations.denoise import denoise
-from napari_curvature.operations.denoise_model import Model
+from napari_curvature.methods.denoise.function import denoise
+from napari_curvature.methods.denoise.model import Model
 
 SWITCHED_OFF = {"TC weight": "alpha", "First-order term": "first", "Second-order term": "second"}
 SWITCHED_OFF["Relaxing at structure"] = "relax"

@@ -9,8 +9,8 @@ from skimage.segmentation import chan_vese
 import napari_curvature as nc
 from benchmarks.common import best, jaccard, noisy, table
 from napari_curvature.engine.grid import resolve_grid
-from napari_curvature.operations.segment import phase_table, segment
-from napari_curvature.operations.segment_model import Boundary
+from napari_curvature.methods.segment.function import phase_table, segment
+from napari_curvature.methods.segment.model import Boundary
 
 
 def without_tc_weight(image):

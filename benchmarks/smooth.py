@@ -20,9 +20,9 @@ from benchmarks.common import (
     with_mean,
 )
 from napari_curvature.engine.grid import resolve_grid
-from napari_curvature.operations.contrast import find_contrast
-from napari_curvature.operations.smooth_model import AreaModel
-from napari_curvature.operations.training import energy
+from napari_curvature.methods.filters.training import energy
+from napari_curvature.methods.smooth.contrast import find_contrast
+from napari_curvature.methods.smooth.model import AreaModel
 
 RADII, CONTRASTS = (4, 8, 12, 16), (30, 80, 140, 200)
 PSF = ndimage.gaussian_filter(np.pad([[1.0]], 7), 2, mode="constant")

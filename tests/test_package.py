@@ -16,11 +16,11 @@ MAY_IMPORT = {
     "kernels": set(),
     "engine": set(),
     "io": {"engine"},
-    "operations": {"engine", "kernels"},
-    "measuring": {"engine", "kernels"},
-    "recipes": {"engine", "io", "operations", "measuring"},
-    "cli": {"engine", "io", "operations", "measuring", "recipes"},
-    "plugin": {"engine", "io", "operations", "measuring", "recipes"},
+    "methods": {"engine", "io", "kernels"},
+    "measuring": {"engine", "kernels", "methods"},
+    "recipes": {"engine", "io", "methods", "measuring"},
+    "cli": {"engine", "io", "methods", "measuring", "recipes"},
+    "plugin": {"engine", "io", "methods", "measuring", "recipes"},
 }
 GUI_PACKAGES = {"napari", "magicgui", "qtpy", "superqt", "PyQt6", "PySide6"}
 

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from napari_curvature.operations.kinds import KINDS
+from napari_curvature.methods.maps.kinds import KINDS
 from napari_curvature.recipes.batch import FUNCTIONS, OWN_SUFFIXES
 
 COMMANDS = {

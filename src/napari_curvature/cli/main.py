@@ -15,7 +15,7 @@ from napari_curvature.engine.checks import check_count
 from napari_curvature.engine.progress import Monitor, monitored
 from napari_curvature.io.opening import Stack, read_stack
 from napari_curvature.io.saving import FORMATS
-from napari_curvature.operations.filters import Filters
+from napari_curvature.methods.filters.function import Filters
 from napari_curvature.recipes.batch import FUNCTIONS, OWN_SUFFIXES, FileJob, into_folder, readable
 
 

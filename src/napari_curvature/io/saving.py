@@ -14,12 +14,12 @@ from numpy.typing import DTypeLike
 from napari_curvature.engine.arrays import as_array
 from napari_curvature.engine.blocks import block_memory
 from napari_curvature.engine.checks import check_number
-from napari_curvature.engine.draft import check_space, check_target, draft_folder
 from napari_curvature.engine.grid import Spacing, check_axes, check_spacing
 from napari_curvature.engine.lineage import Step, histories
 from napari_curvature.engine.progress import report, stage
 from napari_curvature.engine.streaming import write_blocks
 from napari_curvature.io.contents import Calibration
+from napari_curvature.io.draft import check_space, check_target, draft_folder
 from napari_curvature.io.layout import Layout, fit_layout
 from napari_curvature.io.origins import check_not_input, files_behind
 from napari_curvature.io.record import make_record

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from napari_curvature.engine.draft import draft_file
+from napari_curvature.io.draft import draft_file
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -19,7 +19,7 @@ from napari_curvature.io.saving import save_stack
 from napari_curvature.io.tiff_reader import SUFFIXES, files_in
 from napari_curvature.io.units import LENGTHS
 from napari_curvature.io.zarr_reader import is_zarr
-from napari_curvature.operations.kinds import KINDS
+from napari_curvature.methods.maps.kinds import KINDS
 from napari_curvature.plugin.appearance import intensity_limits, map_style, sample_of
 from napari_curvature.plugin.layout import METADATA_KEY, Layout, layout_of, napari_units, stamp
 from napari_curvature.plugin.samples import LayerData

@@ -21,8 +21,8 @@ from napari_curvature.engine.lineage import Step, histories
 from napari_curvature.engine.progress import stage, to_numpy
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.saving import save_stack
-from napari_curvature.operations.filters import Filters
-from napari_curvature.operations.kinds import KINDS
+from napari_curvature.methods.filters.function import Filters
+from napari_curvature.methods.maps.kinds import KINDS
 from napari_curvature.plugin.appearance import map_style, sample_of
 from napari_curvature.plugin.geometry import full_resolution
 from napari_curvature.plugin.layout import METADATA_KEY, layout_of

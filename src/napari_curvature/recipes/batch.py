@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from napari_curvature.engine.draft import check_target
 from napari_curvature.engine.progress import Cancelled, stage
+from napari_curvature.io.draft import check_target
 from napari_curvature.io.opening import Stack, read_stack
 from napari_curvature.io.origins import check_not_input
 from napari_curvature.io.saving import format_of, save_stack
@@ -14,7 +14,7 @@ from napari_curvature.io.tables import save_table
 from napari_curvature.io.tiff_reader import SUFFIXES, files_in
 from napari_curvature.io.units import LENGTHS
 from napari_curvature.measuring.objects import measure_curvature
-from napari_curvature.operations.training import learn_filters
+from napari_curvature.methods.filters.training import learn_filters
 from napari_curvature.recipes.catalogue import OPERATIONS, axes_after, complete
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {

@@ -6,14 +6,14 @@ from typing import Any
 
 from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.lineage import Step
-from napari_curvature.operations.admm import tc_admm
-from napari_curvature.operations.denoise import tc_denoise
-from napari_curvature.operations.filters import apply_filters
-from napari_curvature.operations.flow import wmc_flow
-from napari_curvature.operations.inpaint import tc_inpaint
-from napari_curvature.operations.maps import curvature
-from napari_curvature.operations.segment import tc_segment
-from napari_curvature.operations.smooth import area_smooth
+from napari_curvature.methods.admm.function import tc_admm
+from napari_curvature.methods.denoise.function import tc_denoise
+from napari_curvature.methods.filters.function import apply_filters
+from napari_curvature.methods.flow.function import wmc_flow
+from napari_curvature.methods.inpaint.function import tc_inpaint
+from napari_curvature.methods.maps.function import curvature
+from napari_curvature.methods.segment.function import tc_segment
+from napari_curvature.methods.smooth.function import area_smooth
 
 _FUNCTIONS: list[Callable[..., Array]] = [curvature, wmc_flow, tc_denoise, tc_inpaint, tc_segment]
 _FUNCTIONS += [tc_admm, area_smooth, apply_filters]

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.operations.filters import Filters
-from napari_curvature.operations.noise import Noise
+from napari_curvature.methods.denoise.noise import Noise
+from napari_curvature.methods.filters.function import Filters
 from napari_curvature.recipes.catalogue import axes_after
 
 _UNPACK = """

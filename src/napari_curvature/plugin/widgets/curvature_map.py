@@ -9,8 +9,8 @@ from napari import Viewer
 from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.engine.sampling import sample_windows
 from napari_curvature.io.units import shown
-from napari_curvature.operations.kinds import KINDS
-from napari_curvature.operations.maps import grid_for, slope_map
+from napari_curvature.methods.maps.function import grid_for, slope_map
+from napari_curvature.methods.maps.kinds import KINDS
 from napari_curvature.plugin.source import Deferred, LayerSource
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.image_panel import ImagePanel

@@ -5,7 +5,7 @@ from typing import Any
 
 from napari import Viewer
 
-from napari_curvature.operations.noise import Noise, estimate_noise
+from napari_curvature.methods.denoise.noise import Noise, estimate_noise
 from napari_curvature.plugin.source import Deferred, LayerSource
 from napari_curvature.plugin.tasks import Runner
 from napari_curvature.plugin.widgets import controls

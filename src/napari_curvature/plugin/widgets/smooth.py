@@ -9,8 +9,8 @@ from napari import Viewer
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
 
-from napari_curvature.operations.filters import Filters
-from napari_curvature.operations.training import learn_filters
+from napari_curvature.methods.filters.function import Filters
+from napari_curvature.methods.filters.training import learn_filters
 from napari_curvature.plugin.geometry import full_resolution
 from napari_curvature.plugin.source import Deferred, LayerSource
 from napari_curvature.plugin.widgets import controls

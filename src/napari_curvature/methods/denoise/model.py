@@ -15,8 +15,8 @@ from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.kernels.missing import find_missing, smooth_into_holes
 from napari_curvature.kernels.primal_dual import Solver, Steps, sparseness
-from napari_curvature.operations.noise import Noise, correlation_gain
-from napari_curvature.operations.penalties import curvature_weight
+from napari_curvature.methods.denoise.noise import Noise, correlation_gain
+from napari_curvature.methods.penalties import curvature_weight
 
 _STEPS = Steps(primal=0.05, second_share=0.17, softness=0.9)
 _PILOT_ITERATIONS = 10

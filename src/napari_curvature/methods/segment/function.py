@@ -13,9 +13,9 @@ from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.run import Job, check_fits, run
 from napari_curvature.engine.sampling import channel_shape, channels
-from napari_curvature.operations.penalties import PENALTIES
-from napari_curvature.operations.phases import Phases, find_phases
-from napari_curvature.operations.segment_model import Boundary
+from napari_curvature.methods.penalties import PENALTIES
+from napari_curvature.methods.segment.model import Boundary
+from napari_curvature.methods.segment.phases import Phases, find_phases
 
 
 @recorded

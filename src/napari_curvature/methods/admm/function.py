@@ -11,7 +11,7 @@ from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.engine.run import Job, run
-from napari_curvature.operations.penalties import PENALTIES, curvature_weight
+from napari_curvature.methods.penalties import PENALTIES, curvature_weight
 
 
 @recorded

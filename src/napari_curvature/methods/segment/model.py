@@ -14,7 +14,7 @@ import numpy as np
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.kernels.primal_dual import Solver, Steps, sparseness
-from napari_curvature.operations.penalties import curvature_weight
+from napari_curvature.methods.penalties import curvature_weight
 
 OBJECT, BACKGROUND = 1, 2
 _STEPS = Steps(primal=0.07)

@@ -11,9 +11,9 @@ from napari_curvature.engine.grid import Grid
 from napari_curvature.engine.progress import run_tasks
 from napari_curvature.engine.sampling import sample_windows
 from napari_curvature.kernels.gaussian import gaussian_smooth
-from napari_curvature.operations.noise import Noise, correlation_gain
-from napari_curvature.operations.noise_fit import fit_noise
-from napari_curvature.operations.segment_model import BACKGROUND, OBJECT, Boundary
+from napari_curvature.methods.denoise.noise import Noise, correlation_gain
+from napari_curvature.methods.denoise.noise_fit import fit_noise
+from napari_curvature.methods.segment.model import BACKGROUND, OBJECT, Boundary
 
 _MOST_SEEDS = 20_000
 

@@ -13,7 +13,7 @@ from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.progress import compute, stage
 from napari_curvature.engine.pyramid import double, halve, pool_all, pool_mean
 from napari_curvature.engine.run import Job, run
-from napari_curvature.operations.inpaint_model import bounding_box, fill_block
+from napari_curvature.methods.inpaint.model import bounding_box, fill_block
 
 # Rounds of re-reading the directions, and iterations in each. Coarse levels have few voxels to
 # fill and decide what connects to what, so they get more.

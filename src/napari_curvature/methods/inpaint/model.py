@@ -8,10 +8,10 @@ import numpy as np
 
 from napari_curvature.engine.arrays import float_dtype
 from napari_curvature.engine.progress import check_cancelled
-from napari_curvature.kernels import fill, steering
 from napari_curvature.kernels.missing import widen
 from napari_curvature.kernels.runs import blur_along, extremes_along, runs_of
 from napari_curvature.kernels.total import plane_constants
+from napari_curvature.methods.inpaint import fill, steering
 
 _WINDOW = 2.5
 """The width of the Gaussian over which the direction of level lines is averaged."""

@@ -7,14 +7,15 @@ from functools import partial
 import numpy as np
 
 from napari_curvature.engine.arrays import float_dtype
-from napari_curvature.kernels import level_set, surface
-from napari_curvature.kernels.angle_deficit import angle_deficit
+from napari_curvature.kernels import level_set
 from napari_curvature.kernels.classical_wmc import classical_step
 from napari_curvature.kernels.half_window import half_window_step
 from napari_curvature.kernels.level_set import Quantity
 from napari_curvature.kernels.missing import all_finite
 from napari_curvature.kernels.padding import interior, pad
 from napari_curvature.kernels.total import total_curvature
+from napari_curvature.methods.maps import surface
+from napari_curvature.methods.maps.angle_deficit import angle_deficit
 
 Sizes = tuple[float, ...]
 Scheme = Callable[[np.ndarray, Sizes, float], np.ndarray]

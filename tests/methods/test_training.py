@@ -6,7 +6,7 @@ import pytest
 import references
 
 import napari_curvature as nc
-from napari_curvature.operations.training import energy, loss_and_gradient
+from napari_curvature.methods.filters.training import energy, loss_and_gradient
 
 
 def noisy(seed, shape=(100, 100)):

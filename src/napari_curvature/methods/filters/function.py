@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from napari_curvature.engine.arrays import Array, as_array, float_dtype
-from napari_curvature.engine.draft import draft_file
 from napari_curvature.engine.grid import Spacing, resolve_grid
 from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.run import Job, run
-from napari_curvature.kernels.least_filter import flat_offsets, forward
+from napari_curvature.io.draft import draft_file
 from napari_curvature.kernels.missing import mark_missing
 from napari_curvature.kernels.padding import interior, pad, replicate_border
+from napari_curvature.methods.filters.least_filter import flat_offsets, forward
 
 _FORMAT, _FORMAT_VERSION = "napari-curvature filters", 1
 

@@ -7,9 +7,9 @@ from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Spacing, resolve_grid
 from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.run import Job, run
-from napari_curvature.operations.blur import resolve_psf
-from napari_curvature.operations.contrast import contrast_table
-from napari_curvature.operations.smooth_model import AreaModel
+from napari_curvature.methods.smooth.blur import resolve_psf
+from napari_curvature.methods.smooth.contrast import contrast_table
+from napari_curvature.methods.smooth.model import AreaModel
 
 MAX_WEIGHT = 1000
 

@@ -13,7 +13,7 @@ from napari_curvature.engine.run import Job, run
 from napari_curvature.kernels.gaussian import gaussian_radius, gaussian_smooth
 from napari_curvature.kernels.level_set import gradient_magnitude
 from napari_curvature.kernels.missing import fill_from_neighbours, find_missing, widen
-from napari_curvature.operations.kinds import KINDS, Landscape, Scheme, Sizes
+from napari_curvature.methods.maps.kinds import KINDS, Landscape, Scheme, Sizes
 
 
 @recorded

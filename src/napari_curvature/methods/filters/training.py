@@ -10,11 +10,16 @@ from napari_curvature.engine.checks import check_count, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import report
 from napari_curvature.engine.sampling import channels, sample_windows
-from napari_curvature.kernels.least_filter import backward, flat_offsets, forward, neighbours
 from napari_curvature.kernels.padding import pad
-from napari_curvature.operations.contrast import find_contrast
-from napari_curvature.operations.filters import Filters
-from napari_curvature.operations.smooth import MAX_WEIGHT, check_norm
+from napari_curvature.methods.filters.function import Filters
+from napari_curvature.methods.filters.least_filter import (
+    backward,
+    flat_offsets,
+    forward,
+    neighbours,
+)
+from napari_curvature.methods.smooth.contrast import find_contrast
+from napari_curvature.methods.smooth.function import MAX_WEIGHT, check_norm
 
 _LAYERS, _STEPS, _BATCH, _EVALUATE_EVERY = 2, 600, 8, 20
 _PATCH = {2: (48, 48), 3: (10, 20, 20)}

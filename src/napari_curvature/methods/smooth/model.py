@@ -11,7 +11,7 @@ from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.kernels.half_window import half_window_step
 from napari_curvature.kernels.missing import find_missing, smooth_into_holes
 from napari_curvature.kernels.padding import interior, pad, replicate_border
-from napari_curvature.operations.blur import Blur
+from napari_curvature.methods.smooth.blur import Blur
 
 _TOLERANCE, _CHECK_EVERY = 1e-4, 8
 # The dual step of the L1 scheme, relative to the step of the flow.

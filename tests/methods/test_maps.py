@@ -8,7 +8,7 @@ import references
 from scipy import ndimage, special
 
 import napari_curvature as nc
-from napari_curvature.operations.kinds import KINDS
+from napari_curvature.methods.maps.kinds import KINDS
 
 EVERY_MAP = [
     (kind, scheme, ndim)

@@ -11,7 +11,7 @@ from napari_curvature.engine.arrays import Array, as_array
 from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.sampling import channel_shape, channels, sample_windows
-from napari_curvature.operations.noise_fit import fit_noise
+from napari_curvature.methods.denoise.noise_fit import fit_noise
 
 
 @dataclass(frozen=True)

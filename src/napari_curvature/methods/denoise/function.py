@@ -9,9 +9,9 @@ from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.run import Job, run
-from napari_curvature.operations.denoise_model import Model
-from napari_curvature.operations.noise import NoiseArgument, noise_table
-from napari_curvature.operations.penalties import PENALTIES
+from napari_curvature.methods.denoise.model import Model
+from napari_curvature.methods.denoise.noise import NoiseArgument, noise_table
+from napari_curvature.methods.penalties import PENALTIES
 
 MAX_STRENGTH = 100
 

@@ -1,0 +1,29 @@
+"""Telling the user what an operation chose or assumed."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+
+
+def remark(text: str) -> None:
+    """Call this on the thread that called the operation, not inside a block."""
+    heard = _heard.get()
+    if heard is None:
+        # The lowest level that Python prints in a script that has set up no logging.
+        logging.getLogger("napari_curvature").warning(text)
+    elif text not in heard:
+        heard.append(text)
+
+
+@contextmanager
+def collected_remarks() -> Iterator[list[str]]:
+    """Gather remarks, for a widget or the command to show, and log none."""
+    heard: list[str] = []
+    token = _heard.set(heard)
+    try:
+        yield heard
+    finally:
+        _heard.reset(token)

@@ -1,0 +1,1 @@
+"""One folder per method. Its `function.py` holds the public function."""

@@ -1,0 +1,1 @@
+"""The total-curvature paper's own solver."""

@@ -1,0 +1,1 @@
+"""Denoising, and the noise estimate that scales it."""

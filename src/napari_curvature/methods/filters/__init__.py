@@ -1,0 +1,1 @@
+"""Learned half-window filters."""

@@ -1,0 +1,1 @@
+"""Weighted-mean-curvature flow."""

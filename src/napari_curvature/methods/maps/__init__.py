@@ -1,0 +1,1 @@
+"""Curvature at every voxel."""

@@ -1,0 +1,1 @@
+"""Area smoothing and deconvolution."""

@@ -1,1 +1,0 @@
-"""One module per public operation: its maths, its parameters and its halo."""
