@@ -7,13 +7,20 @@ XVFB := $(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1440x900x2
 # Packages are installed uncompiled, and only what is imported gets compiled, once.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench docs screenshots
+.PHONY: demo test test-lowest lint bench docs screenshots
 
 demo: $(VENV)/.gui
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.test
 	$(XVFB) $(BIN)/pytest -q -n 2 --dist loadfile
+
+# In an environment of its own, with each dependency at the lowest version allowed.
+test-lowest: $(BIN)/pip
+	$(PYTHON) -m venv $(VENV)/lowest
+	$(BIN)/python scripts/lowest_versions.py > $(VENV)/lowest/pins.txt
+	$(VENV)/lowest/bin/pip install --quiet --no-compile -c $(VENV)/lowest/pins.txt --editable ".[test]"
+	$(XVFB) $(VENV)/lowest/bin/pytest -q -n 2 --dist loadfile $(TESTS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

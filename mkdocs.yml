@@ -13,6 +13,8 @@ nav:
   - methods.md
   - figures.md
   - architecture.md
+hooks:
+  - scripts/api_page.py
 validation:
   anchors: warn
   omitted_files: warn

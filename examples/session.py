@@ -10,10 +10,10 @@ viewer = napari.Viewer()
 denoised = viewer.add_layer(nc.apply_to_layer(cells, nc.tc_denoise))
 objects = viewer.add_layer(nc.apply_to_layer(cells, nc.tc_segment, separate_objects=True))
 
-table = nc.measure_curvature(objects.data, axes="TZYX", spacing=cells.scale[1:], unit="um")
+table = nc.measure_curvature(nc.layer_to_stack(objects))
 print(table[["frame", "label", "curvature_mean", "area", "integrated_gaussian"]])
 
-nc.save_stack("denoised.ome.tif", denoised.data, spacing=cells.scale[1:], unit="um")
+nc.save_stack("denoised.ome.tif", nc.layer_to_stack(denoised))
 
 if __name__ == "__main__":
     napari.run()

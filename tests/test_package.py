@@ -1,26 +1,29 @@
 """The package as a process sees it."""
 
 import ast
+import inspect
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from npe2 import PluginManifest
 
 import napari_curvature as nc
+from napari_curvature.recipes.catalogue import OPERATIONS
 
 PACKAGE = Path(nc.__file__).parent
 MAY_IMPORT = {
     "kernels": set(),
     "engine": set(),
-    "io": {"engine"},
-    "methods": {"engine", "io", "kernels"},
-    "measuring": {"engine", "kernels", "methods"},
-    "recipes": {"engine", "io", "methods", "measuring"},
-    "cli": {"engine", "io", "methods", "measuring", "recipes"},
-    "plugin": {"engine", "io", "methods", "measuring", "recipes"},
+    "stack": {"engine"},
+    "io": {"engine", "stack"},
+    "methods": {"engine", "stack", "io", "kernels"},
+    "measuring": {"engine", "stack", "kernels", "methods"},
+    "recipes": {"engine", "stack", "io", "methods", "measuring"},
+    "cli": {"engine", "stack", "io", "methods", "measuring", "recipes"},
+    "plugin": {"engine", "stack", "io", "methods", "measuring", "recipes"},
 }
 GUI_PACKAGES = {"napari", "magicgui", "qtpy", "superqt", "PyQt6", "PySide6"}
 
@@ -45,13 +48,21 @@ def test_imports_point_one_way(part):
     assert part == "plugin" or not GUI_PACKAGES & {name[0] for name in names}
 
 
-def test_the_manual_lists_exactly_the_public_names():
-    manual = (Path(__file__).parents[1] / "docs/api.md").read_text("utf-8")
-    assert sorted(re.findall(r"::: napari_curvature\.(\w+)", manual)) == sorted(nc.__all__)
+def test_the_stub_and_the_manifest_agree_with_the_list_of_operations():
+    takes_pixels = {
+        name
+        for name in nc.__all__
+        if inspect.isfunction(function := getattr(nc, name))
+        and next(iter(inspect.signature(function).parameters)) in ("image", "labels")
+    }
+    assert takes_pixels - {"estimate_noise"} == set(OPERATIONS)
+    widgets = PluginManifest.from_file(PACKAGE / "napari.yaml").contributions.widgets
+    titles = {one.title for one in OPERATIONS.values()} - {""}
+    assert titles == {widget.display_name for widget in widgets}
 
 
-def test_only_apply_to_layer_loads_napari_or_qt():
-    names = set(nc.__all__) - {"apply_to_layer"}
+def test_only_the_functions_of_layers_load_napari_or_qt():
+    names = {name for name in nc.__all__ if "layer" not in name}
     run_python(
         f"import sys, napari_curvature as nc; [getattr(nc, name) for name in {names}];"
         f"assert not {GUI_PACKAGES} & set(sys.modules)"

@@ -1,4 +1,3 @@
-from .io.opening import Stack as Stack
 from .io.opening import open_stack as open_stack
 from .io.saving import save_stack as save_stack
 from .measuring.contour import contour_curvature as contour_curvature
@@ -16,3 +15,6 @@ from .methods.maps.function import curvature as curvature
 from .methods.segment.function import tc_segment as tc_segment
 from .methods.smooth.function import area_smooth as area_smooth
 from .plugin.results import apply_to_layer as apply_to_layer
+from .plugin.stacks import layer_to_stack as layer_to_stack
+from .plugin.stacks import stack_to_layers as stack_to_layers
+from .stack.stack import Stack as Stack

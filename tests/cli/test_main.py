@@ -10,8 +10,8 @@ import tifffile
 from distributed import LocalCluster
 
 import napari_curvature as nc
-from napari_curvature.cli.arguments import COMMANDS
 from napari_curvature.cli.main import main
+from napari_curvature.recipes.catalogue import COMMANDS
 
 IMAGE = np.random.default_rng(0).poisson(10 + 99 * references.blobs((6, 50, 52))).astype("u2")
 MASK = np.eye(50, 52, dtype=bool)
@@ -45,7 +45,7 @@ def test_a_command_gives_what_its_function_gives(command, expected):
     assert main([name, "in.tif", "out.ome.tif", *flags]) == 0
     np.testing.assert_array_equal(tifffile.imread("out.ome.tif"), expected())
     saved = nc.open_stack("out.ome.tif")
-    assert (saved.unit, saved.record["steps"][0]["operation"]) == ("um", COMMANDS[name])
+    assert (saved.unit, saved.record["steps"][0]["operation"]) == ("um", COMMANDS[name].name)
 
 
 def test_segment_then_measure_and_learn_then_filter(capsys):

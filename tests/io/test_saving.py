@@ -77,8 +77,9 @@ def test_other_programs_read_the_same_pixels_and_sizes(tmp_path, rng):
     assert tuple(about["scale"]) == (2, 0.25, 0.5)
 
 
-def test_labels_are_not_averaged_in_a_pyramid(tmp_path, rng):
-    labels = rng.choice(np.array([0, 10], "u4"), (30, 2100))
+@pytest.mark.parametrize("dtype", ["u1", "u2", "u4"])
+def test_labels_are_not_averaged_in_a_pyramid(tmp_path, rng, dtype):
+    labels = rng.choice(np.array([0, 100], dtype), (30, 2100))
     nc.save_stack(tmp_path / "labels.zarr", labels)
     np.testing.assert_array_equal(
         nc.open_stack(tmp_path / "labels.zarr").levels[2], labels[::4, ::4]

@@ -1,5 +1,6 @@
 """What every operation owes to every kind of input."""
 
+import inspect
 from functools import partial
 
 import dask.array as da
@@ -10,12 +11,18 @@ import xarray
 import zarr
 
 import napari_curvature as nc
+from napari_curvature.recipes import catalogue
 
 
 def inpaint(image, **grid):
     mask = np.zeros(image.shape, bool)
     mask.flat[3::11] = True
     return nc.tc_inpaint(image, mask, **grid)
+
+
+def needs_only_an_image(function):
+    first, *others = inspect.signature(function).parameters.values()
+    return first.name == "image" and all(one.default is not one.empty for one in others)
 
 
 RESTORATIONS = {"flow": nc.wmc_flow, "denoise": nc.tc_denoise, "inpaint": inpaint}
@@ -26,8 +33,13 @@ RESTORATIONS |= {
 OPERATIONS = RESTORATIONS | {
     "level_set": partial(nc.curvature, kind="level_set"),
     "total": partial(nc.curvature, kind="total", sigma=1),
-    "segment": nc.tc_segment,
     "deconvolve": partial(nc.area_smooth, weight=0.3, psf=1),
+}
+# Every listed operation that needs only an image is tested without being named here.
+OPERATIONS |= {
+    one.command: one.function
+    for one in catalogue.OPERATIONS.values()
+    if not one.own_suffix and one.name != "tc_admm" and needs_only_an_image(one.function)
 }
 restorations = pytest.mark.parametrize("operation", RESTORATIONS.values(), ids=RESTORATIONS)
 operations = pytest.mark.parametrize("operation", OPERATIONS.values(), ids=OPERATIONS)

@@ -9,7 +9,7 @@ import zarr
 from napari.layers import Image, Labels
 
 import napari_curvature as nc
-from napari_curvature.plugin.layout import layout_of
+from napari_curvature.plugin.calibration import calibration_of
 
 VOLUME = np.random.default_rng(0).integers(0, 255, (6, 40, 44), "u1")
 
@@ -70,18 +70,20 @@ def test_colour_is_kept_and_never_guessed():
 
 
 def test_axes_and_units_come_from_the_layer():
-    assert layout_of(Image(xarray.DataArray(VOLUME, dims=("time", "y", "x")))).axes == "TYX"
-    layout = layout_of(Image(VOLUME, scale=(2, 100, 100), units=("um", "nm", "nm")))
+    assert calibration_of(Image(xarray.DataArray(VOLUME, dims=("time", "y", "x")))).axes == "TYX"
+    layout = calibration_of(Image(VOLUME, scale=(2, 100, 100), units=("um", "nm", "nm")))
     assert (layout.spacing, layout.unit) == ((2000, 100, 100), "nm")
     assert (
-        layout_of(Image(VOLUME, axis_labels=tuple("TYX"), units=("min", "um", "um"))).frame_interval
+        calibration_of(
+            Image(VOLUME, axis_labels=tuple("TYX"), units=("min", "um", "um"))
+        ).frame_interval
         == 60
     )
     result = nc.apply_to_layer(Image(VOLUME), nc.wmc_flow, axes="tyx", spacing=(1, 2))
     np.testing.assert_array_equal(result.data, nc.wmc_flow(VOLUME, axes="TYX", spacing=(1, 2)))
-    assert layout_of(result).spacing == (1, 2)
+    assert calibration_of(result).spacing == (1, 2)
     result.scale = (1, 5, 5)
-    assert (layout_of(result).axes, layout_of(result).spacing) == ("TYX", (5, 5))
+    assert (calibration_of(result).axes, calibration_of(result).spacing) == ("TYX", (5, 5))
 
 
 def test_boxes_show_small_and_large_numbers_and_keep_their_choices(viewer, dock):
@@ -135,3 +137,34 @@ def test_the_widgets_are_in_the_layers_menus(npe2pm):
     }
     assert listed == {widget.command for widget in npe2pm.iter_widgets()}
     assert len(listed) == 7
+
+
+def test_a_stack_goes_to_layers_and_back(tmp_path):
+    meaning = {
+        "origin": (2, -4, 1),
+        "channel_names": ("a", "b"),
+        "channel_colors": ("#ff8000",) * 2,
+    }
+    stack = nc.Stack(VOLUME.reshape(2, 3, 40, 44), "CZYX", (2, 0.5, 0.5), "um", **meaning)
+    nc.save_stack(tmp_path / "a.ome.tif", nc.wmc_flow(stack))
+    layer = nc.stack_to_layers(nc.open_stack(tmp_path / "a.ome.tif"), "cells")[1]
+    assert (layer.name, tuple(layer.data_to_world((1, 0, 0)))) == ("cells b", (4, -4, 1))
+    back = nc.layer_to_stack(nc.apply_to_layer(layer, nc.curvature, kind="level_set"))
+    assert (back.spacing, back.origin, back.value_unit) == ((2, 0.5, 0.5), (2, -4, 1), "1/um")
+    assert (back.channel_names, back.channel_colors) == (("b",), ("#ff8000",))
+    assert [step["operation"] for step in back.steps] == ["wmc_flow", "curvature"]
+
+
+def test_layer_metadata_of_the_first_release_is_read():
+    layout = {
+        "axes": "TYX",
+        "sizes": (1.0, 2.0, 2.0),
+        "unit": "nm",
+        "frame_interval": 5,
+        "notes": (),
+    }
+    layout["valid_for"] = "1 1 1 T Y X pixel pixel pixel"
+    stored = {"format_version": 1, "source": {"layer": "a"}, "steps": [], "layout": layout}
+    layer = Image(VOLUME, axis_labels=tuple("TYX"), metadata={"napari_curvature": stored})
+    stack = nc.layer_to_stack(layer)
+    assert (stack.spacing, stack.unit, stack.frame_interval) == ((2, 2), "nm", 5)

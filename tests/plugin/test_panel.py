@@ -221,12 +221,12 @@ def test_axes_and_voxel_size_can_be_corrected_for_all_widgets(viewer, dock, run,
     result = run(widget)
     np.testing.assert_array_equal(result.data, nc.wmc_flow(stack[0], spacing=(2.5, 1, 1)))
     assert tuple(image.scale) == tuple(result.scale) == (1, 1, 1)
-    assert dock("TC denoise").layout_in_use.spacing == (2.5, 1, 1)
+    assert dock("TC denoise").calibration.spacing == (2.5, 1, 1)
     meaning.value = "T"
     np.testing.assert_array_equal(run(widget).data, nc.wmc_flow(stack[0], axes="TYX"))
     meaning.value = "Z"
     widget.editor.show_button.native.click()
-    assert tuple(image.scale) == widget.layout_in_use.spacing == (2.5, 1, 1)
+    assert tuple(image.scale) == widget.calibration.spacing == (2.5, 1, 1)
 
 
 def test_a_folder_gets_the_current_settings(viewer, dock, settle, stack, tmp_path):

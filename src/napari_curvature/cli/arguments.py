@@ -9,20 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from napari_curvature.methods.maps.kinds import KINDS
-from napari_curvature.recipes.batch import FUNCTIONS, OWN_SUFFIXES
+from napari_curvature.recipes.catalogue import COMMANDS
 
-COMMANDS = {
-    "curvature": "curvature",
-    "flow": "wmc_flow",
-    "denoise": "tc_denoise",
-    "inpaint": "tc_inpaint",
-    "segment": "tc_segment",
-    "smooth": "area_smooth",
-    "learn": "learn_filters",
-    "filter": "apply_filters",
-    "admm": "tc_admm",
-    "measure": "measure_curvature",
-}
 OPENING = ("series", "channel", "axes", "spacing", "unit", "frame_interval")
 
 
@@ -58,11 +46,11 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=version("napari-curvature"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, operation in COMMANDS.items():
-        summary = (inspect.getdoc(FUNCTIONS[operation]) or "").partition("\n")[0]
+        summary = (inspect.getdoc(operation.function) or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         _add_input(command)
-        _add_parameters(command, FUNCTIONS[operation])
-        _add_output(command, OWN_SUFFIXES.get(operation))
+        _add_parameters(command, operation.function)
+        _add_output(command, operation.own_suffix)
     _add_input(commands.add_parser("info", help="Show the axes, calibration and history of files."))
     return parser
 

@@ -10,13 +10,15 @@ from typing import Any
 from dask.utils import format_bytes
 from tqdm import tqdm
 
-from napari_curvature.cli.arguments import COMMANDS, OPENING, build_parser, parameter_names
+from napari_curvature.cli.arguments import OPENING, build_parser, parameter_names
 from napari_curvature.engine.checks import check_count
 from napari_curvature.engine.progress import Monitor, monitored
-from napari_curvature.io.opening import Stack, read_stack
+from napari_curvature.io.opening import read_stack
 from napari_curvature.io.saving import FORMATS
 from napari_curvature.methods.filters.function import Filters
-from napari_curvature.recipes.batch import FUNCTIONS, OWN_SUFFIXES, FileJob, into_folder, readable
+from napari_curvature.recipes.batch import FileJob, into_folder, readable
+from napari_curvature.recipes.catalogue import COMMANDS
+from napari_curvature.stack.stack import Stack
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -42,10 +44,10 @@ def _say(message: str) -> None:
 
 def _run(options: Namespace, opening: dict[str, Any]) -> int:
     operation = COMMANDS[options.command]
-    given = {name: getattr(options, name) for name in parameter_names(FUNCTIONS[operation])}
+    given = {name: getattr(options, name) for name in parameter_names(operation.function)}
     parameters = {name: _resolve(name, value) for name, value in given.items()}
     also_read = [value for value in given.values() if isinstance(value, Path)]
-    job = FileJob(operation, parameters, opening, options.dtype, options.overwrite, also_read)
+    job = FileJob(operation.name, parameters, opening, options.dtype, options.overwrite, also_read)
     pairs, failures = _pairs(options), 0
     layout = "{percentage:3.0f}% |{bar}| {elapsed} so far, {remaining} left"
     with _cluster(options), tqdm(total=1, bar_format=layout, disable=options.quiet) as bar:
@@ -70,10 +72,10 @@ def _resolve(name: str, value: Any) -> Any:
 
 def _pairs(options: Namespace) -> list[tuple[Path, Path]]:
     output: Path = options.output
-    names_a_file = output.name.lower().endswith((*FORMATS, *OWN_SUFFIXES.values()))
+    names_a_file = output.name.lower().endswith((*FORMATS, ".csv", ".json"))
     if names_a_file and len(options.inputs) > 1:
         raise ValueError(f"With several inputs OUT must be a folder, got {output}.")
-    if options.command in ("measure", "learn") and output.name.lower().endswith(tuple(FORMATS)):
+    if COMMANDS[options.command].own_suffix and output.name.lower().endswith(tuple(FORMATS)):
         raise ValueError(f"OUT must end in {options.suffix} or be a folder, got {output}.")
     if len(options.inputs) == 1 and (names_a_file or (output.suffix and not output.is_dir())):
         return [(options.inputs[0], output)]
@@ -124,11 +126,15 @@ def _facts(stack: Stack) -> Iterator[tuple[str, object]]:
     yield "spacing", f"{', '.join(f'{size:.6g}' for size in stack.spacing)} {stack.unit or 'px'}"
     if stack.frame_interval:
         yield "frame interval", f"{stack.frame_interval:g} s"
+    if any(stack.origin):
+        yield "origin", ", ".join(f"{at:.6g}" for at in stack.origin)
+    if stack.value_unit:
+        yield "values in", stack.value_unit
     if stack.channel_names:
         yield "channels", ", ".join(stack.channel_names)
     yield "series", stack.series_count
     yield "levels", len(stack.levels)
-    for step in (stack.record or {}).get("steps", []):
+    for step in stack.steps:
         yield "made by", f"{step['operation']} {step['parameters']}"
     for note in stack.notes:
         yield "note", note

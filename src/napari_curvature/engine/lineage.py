@@ -1,19 +1,15 @@
-"""What is known about how a lazy array was made, beyond its dask graph."""
+"""What a lazy result knows about how it was made, beyond its dask graph.
 
-import functools
-import inspect
-import weakref
-from collections.abc import Callable
-from typing import Any, Generic, ParamSpec, TypedDict, TypeVar
+It is kept on the array, so that a bare dask array can be saved with its steps as a Stack can.
+"""
+
+from typing import Any, NamedTuple, TypedDict
 
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
 
-from napari_curvature.engine.arrays import Array, as_array
-
-Note = TypeVar("Note")
-Arguments = ParamSpec("Arguments")
+from napari_curvature.engine.arrays import Array
 
 
 class Step(TypedDict):
@@ -23,49 +19,34 @@ class Step(TypedDict):
     parameters: dict[str, Any]
 
 
-class Notes(Generic[Note]):
-    """A value for some dask arrays, kept while each array lives and is not assigned to."""
-
-    def __init__(self) -> None:
-        self._notes: dict[int, tuple[str, Note]] = {}
-
-    def put(self, array: da.Array, note: Note) -> None:
-        self._notes[id(array)] = array.name, note
-        weakref.finalize(array, self._notes.pop, id(array), None)
-
-    def get(self, array: Array) -> Note | None:
-        name, note = self._notes.get(id(array), (None, None))
-        return note if isinstance(array, da.Array) and name == array.name else None
+class _Lineage(NamedTuple):
+    name: str = ""
+    """Assigning to an array renames it, which voids the rest."""
+    steps: tuple[Step, ...] = ()
+    derivation: tuple[Any, ...] = ()
 
 
-histories: Notes[list[Step]] = Notes()
-"""The operations that led to an array, for the record of a saved file."""
-derivations: Notes[tuple[Any, ...]] = Notes()
-"""The arguments of the `run` that gave an array, for computing it by another route."""
+def _lineage(array: Array) -> _Lineage:
+    known: _Lineage = getattr(array, "_curvature_lineage", _Lineage())
+    return known if known.name == getattr(array, "name", None) else _Lineage()
 
 
-def recorded(operation: Callable[Arguments, Array]) -> Callable[Arguments, Array]:
-    """Give a lazy result its history, and a name that is the same in every process.
+def steps_of(array: Array) -> tuple[Step, ...]:
+    return _lineage(array).steps
 
-    By that name an interrupted save knows its own work again.
-    """
-    signature = inspect.signature(operation)
 
-    @functools.wraps(operation)
-    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Array:
-        bound = signature.bind(*args, **kwargs)
-        image = bound.arguments["image"] = as_array(bound.arguments["image"])
-        result = operation(*bound.args, **bound.kwargs)
-        if not isinstance(result, da.Array):
-            return result
-        bound.apply_defaults()
-        parameters = {name: value for name, value in bound.arguments.items() if name != "image"}
-        name = f"{operation.__name__}-{tokenize(image, parameters, result.chunks)}"
-        named: da.Array = da.map_blocks(np.asarray, result, name=name, meta=result._meta)
-        step = Step(operation=operation.__name__, parameters=parameters)
-        histories.put(named, [*(histories.get(image) or []), step])
-        if derivation := derivations.get(result):
-            derivations.put(named, derivation)
-        return named
+def derivation_of(array: Array) -> tuple[Any, ...]:
+    """The arguments of the `run` that gave an array, for computing it by another route."""
+    return _lineage(array).derivation
 
-    return call
+
+def remember(array: da.Array, steps: Any = (), derivation: tuple[Any, ...] = ()) -> da.Array:
+    vars(array)["_curvature_lineage"] = _Lineage(array.name, tuple(steps), derivation)
+    return array
+
+
+def named(result: da.Array, image: Array, steps: list[Step]) -> da.Array:
+    """`result` with a name that is the same in every process, by which a save can resume."""
+    name = f"{steps[-1]['operation']}-{tokenize(image, steps[-1]['parameters'], result.chunks)}"
+    renamed = da.map_blocks(np.asarray, result, name=name, meta=result._meta)
+    return remember(renamed, steps, derivation_of(result))

@@ -7,15 +7,15 @@ import numpy as np
 from napari_curvature.engine.arrays import Array, read_regions
 from napari_curvature.engine.blocks import Block, grow
 from napari_curvature.engine.grid import Region
-from napari_curvature.engine.lineage import derivations
+from napari_curvature.engine.lineage import derivation_of
 from napari_curvature.engine.run import run
 
 
 def compute_region(array: Array, region: Region) -> np.ndarray:
     """`array[region]`, at the cost of the region and its halo. Axes of length 1 are kept."""
     region = tuple(slice(0, 1) if n == 1 else r for r, n in zip(region, array.shape, strict=True))
-    derivation = derivations.get(array)
-    if derivation is None:
+    derivation = derivation_of(array)
+    if not derivation:
         return read_regions(array, [region])[0]
     job, grid, *inputs = derivation
     depths = dict(zip(grid.dims, job.halo or grid.frame_shape, strict=True))

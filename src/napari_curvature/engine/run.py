@@ -24,7 +24,7 @@ from napari_curvature.engine.blocks import (
     split,
 )
 from napari_curvature.engine.grid import Grid, Region, resolve_grid
-from napari_curvature.engine.lineage import derivations
+from napari_curvature.engine.lineage import remember
 from napari_curvature.engine.progress import inside_task, run_tasks, stage, thread_count
 
 # Below this a frame takes less time than handing it to a thread.
@@ -67,9 +67,8 @@ def run(job: Job, grid: Grid, image: Array, *companions: Array) -> Array:
     """
     if isinstance(image, np.ndarray):
         return _run_now(job, grid, image, *map(np.asarray, companions))
-    result = _run_lazily(job, grid, image, *companions)
-    derivations.put(result, (job, grid, image, *companions))
-    return result
+    lazy = _run_lazily(job, grid, image, *companions)
+    return remember(lazy, derivation=(job, grid, image, *companions))
 
 
 def run_in_rounds(
@@ -171,17 +170,16 @@ def _run_lazily(job: Job, grid: Grid, image: da.Array, *companions: Array) -> da
     halo = tuple(depths.get(dim, 0) for dim in range(image.ndim))
     dtype = _result_dtype(job, image)
     result: da.Array = da.map_blocks(
-        _ChunkRunner(job, grid, _Layout(chunks, halo)),
+        _ChunkRunner(job, grid, _Tiling(chunks, halo)),
         *(_with_halos(array, chunks, halo) for array in (image, *companions)),
         chunks=chunks,
         dtype=dtype,
         meta=np.empty((0,) * image.ndim, dtype),
-        token="curvature",
     )
     return result
 
 
-class _Layout:
+class _Tiling:
     """Finds the block that belongs to a dask chunk."""
 
     def __init__(self, chunks: Chunks, halo: tuple[int, ...]) -> None:
@@ -198,22 +196,22 @@ class _Layout:
 class _ChunkRunner:
     job: Job
     grid: Grid
-    layout: _Layout
+    tiling: _Tiling
 
     def __call__(self, *arrays: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
         grid = replace(self.grid, shape=arrays[0].shape)
         with inside_task():
             values = _run_now(self.job, grid, *map(np.asarray, arrays))
-        return np.ascontiguousarray(values[self.layout.block(block_id).keep])
+        return np.ascontiguousarray(values[self.tiling.block(block_id).keep])
 
 
 @dataclass(frozen=True)
 class _HaloReader:
     source: Source
-    layout: _Layout
+    tiling: _Tiling
 
     def __call__(self, block_id: tuple[int, ...]) -> np.ndarray:
-        return np.asarray(self.source[self.layout.block(block_id).outer])
+        return np.asarray(self.source[self.tiling.block(block_id).outer])
 
 
 def _with_halos(array: Array, chunks: Chunks, halo: tuple[int, ...]) -> da.Array:
@@ -230,7 +228,7 @@ def _with_halos(array: Array, chunks: Chunks, halo: tuple[int, ...]) -> da.Array
         for sizes, depth in zip(chunks, halo, strict=True)
     )
     read: da.Array = da.map_blocks(
-        _HaloReader(source, _Layout(chunks, halo)),
+        _HaloReader(source, _Tiling(chunks, halo)),
         chunks=grown_chunks,
         dtype=array.dtype,
         meta=np.empty((0,) * array.ndim, array.dtype),

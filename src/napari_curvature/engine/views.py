@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.arrays import Source
+from napari_curvature.engine.arrays import Array, Source, source_of, wrap_source
 from napari_curvature.engine.grid import Region
+
+Picks = Mapping[int, int | range]
 
 
 class Pixels(ABC):
@@ -38,19 +40,36 @@ class Pixels(ABC):
 class View(Pixels):
     """Axis i is the source's axis `dims[i]`, or a new one of length 1 where that is None.
 
-    The source's other axes stay at their index in `fixed`, or at 0.
+    `picks` crops the source's axes, or holds them at an index. Those not in `dims` default to 0.
     """
 
     def __init__(
-        self, source: Source, dims: Sequence[int | None], fixed: Mapping[int, int] | None = None
+        self, source: Source, dims: Sequence[int | None], picks: Picks | None = None
     ) -> None:
-        self.source, self.dims, self.fixed = source, tuple(dims), dict(fixed or {})
-        self.shape = tuple(1 if dim is None else source.shape[dim] for dim in dims)
-        self.dtype = source.dtype
+        self.source, self.dims, self.dtype = source, tuple(dims), source.dtype
+        self.picks: list[Any] = [
+            (picks or {}).get(dim, range(length) if dim in dims else 0)
+            for dim, length in enumerate(source.shape)
+        ]
+        self.shape = tuple(1 if dim is None else len(self.picks[dim]) for dim in dims)
 
     def read(self, region: Region) -> np.ndarray:
         parts = dict(zip(self.dims, region, strict=True))
-        index = tuple(parts.get(dim, self.fixed.get(dim, 0)) for dim in range(self.source.ndim))
+        index = [pick[parts[dim]] if dim in parts else pick for dim, pick in enumerate(self.picks)]
         kept = [dim for dim in self.dims if dim is not None]
-        box = np.asarray(self.source[index]).transpose([sorted(kept).index(dim) for dim in kept])
+        box = np.asarray(self.source[tuple(map(_as_index, index))])
+        box = box.transpose([sorted(kept).index(dim) for dim in kept])
         return box[tuple(None if dim is None else slice(None) for dim in self.dims)]
+
+
+def cut(array: Array, picks: Picks) -> Array:
+    """Part of an array, which the engine can read as directly as it can the whole."""
+    part: Any = array[tuple(_as_index(picks.get(d, range(n))) for d, n in enumerate(array.shape))]
+    if isinstance(array, np.ndarray) or (source := source_of(array)) is None:
+        return part
+    dims = [dim for dim in range(array.ndim) if not isinstance(picks.get(dim), int)]
+    return wrap_source(View(source, dims, picks), part.chunks, f"{array.name}-{part.name}")
+
+
+def _as_index(pick: int | range) -> int | slice:
+    return slice(pick.start, pick.stop, pick.step) if isinstance(pick, range) else pick

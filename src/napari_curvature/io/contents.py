@@ -5,15 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_curvature.engine.arrays import Source
-
-
-@dataclass
-class Calibration:
-    sizes: dict[str, float] = field(default_factory=dict)
-    """The voxel size along those of Z, Y and X for which it is known."""
-    unit: str | None = None
-    frame_interval: float | None = None
-    """In seconds."""
+from napari_curvature.stack.calibration import Calibration
 
 
 @dataclass
@@ -26,8 +18,11 @@ class Contents:
     """The files and folders that the pixels come from."""
     series_count: int = 1
     channel_names: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    channel_colors: list[str] = field(default_factory=list)
+    notes: dict[str, str] = field(default_factory=dict)
+    """Each note, and the argument of `open_stack` that settles it, if any."""
     record: dict[str, Any] | None = None
+    is_labels: bool = False
 
 
 def check_series(series: int, count: int) -> None:

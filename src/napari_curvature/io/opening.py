@@ -3,66 +3,23 @@
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
-
-import dask.array as da
 
 from napari_curvature.engine.arrays import Source, wrap_source
-from napari_curvature.engine.checks import check_count, check_number
+from napari_curvature.engine.checks import check_count
 from napari_curvature.engine.grid import SPATIAL_AXES, Spacing, check_axes, check_spacing
-from napari_curvature.engine.lineage import histories
-from napari_curvature.engine.views import View
+from napari_curvature.engine.lineage import remember
 from napari_curvature.io.contents import Contents
-from napari_curvature.io.layout import as_saved
 from napari_curvature.io.origins import name_for
+from napari_curvature.io.record import with_record
+from napari_curvature.io.storage import as_saved
 from napari_curvature.io.tiff_calibration import plausible
 from napari_curvature.io.tiff_reader import read_folder, read_tiff
-from napari_curvature.io.units import length_unit, shown
 from napari_curvature.io.zarr_reader import is_zarr, read_zarr
+from napari_curvature.stack.stack import Stack, channel_of
+from napari_curvature.stack.units import shown
 
 _LONGEST_CHUNK = 4096
-
-
-@dataclass(frozen=True)
-class Stack:
-    """A lazily opened image, as `open_stack` returns it.
-
-    Attributes
-    ----------
-    data : dask array
-        The pixels at full resolution.
-    axes : str
-        A letter per dimension.
-    spacing : tuple of float
-        The voxel size along each of Z, Y and X, in the order of `axes`.
-    unit : str or None
-        Such as `"um"` or `"nm"`. None for pixels.
-    frame_interval : float or None
-        In seconds.
-    levels : tuple of dask arrays
-        `data`, and the file's smaller copies of it.
-    channel_names : tuple of str
-        Empty if the file names no channels.
-    series_count : int
-        How many images the file holds.
-    notes : tuple of str
-        What the file leaves open, and what was assumed instead.
-    record : dict or None
-        For a file from `save_stack`: the package `version` and the `steps` that made it.
-    """
-
-    data: da.Array
-    axes: str
-    spacing: tuple[float, ...]
-    unit: str | None
-    frame_interval: float | None
-    levels: tuple[da.Array, ...] = field(repr=False)
-    channel_names: tuple[str, ...]
-    series_count: int
-    notes: tuple[str, ...]
-    record: dict[str, Any] | None = field(repr=False)
 
 
 def open_stack(
@@ -117,40 +74,45 @@ def read_stack(
 ) -> Stack:
     """`open_stack` for callers that show the notes themselves."""
     contents = _read(Path(path).expanduser().resolve(), check_count("series", series or 0))
-    levels, notes = contents.levels, contents.notes
-    if series is None and contents.series_count > 1:
-        notes.append(f"It holds {contents.series_count} images (series). The first is used.")
-    axes = check_axes(levels[0].shape, axes if axes is not None else _name_axes(contents))
-    if spacing is None:
-        sizes = _voxel_sizes(contents, axes)
-    else:
-        sizes = check_spacing(axes, spacing)
-        notes[:] = [note for note in notes if "pixel size" not in note]
+    notes, known = contents.notes, contents.calibration
+    if contents.series_count > 1:
+        notes[f"It holds {contents.series_count} images (series). The first is used."] = "series"
+    given = {"series": series, "axes": axes, "spacing": spacing}
+    axes = check_axes(contents.levels[0].shape, _name_axes(contents) if axes is None else axes)
+    sizes = _voxel_sizes(contents, axes)
+    name = name_for(contents.files, series or 0, axes)
+    levels = [
+        wrap_source(s, _chunks(s, axes), f"{name}-{i}") for i, s in enumerate(contents.levels)
+    ]
     channels = levels[0].shape[axes.index("C")] if "C" in axes else 1
-    names = contents.channel_names
-    names = names if len(names) == channels and any(names) else []
-    if channel is not None:
-        if check_count("channel", channel) >= channels:
-            raise ValueError(f"channel={channel} does not exist: {path} has {channels}, from 0.")
-        kept = [dim for dim, letter in enumerate(axes) if letter != "C"]
-        levels = [View(level, kept, {axes.find("C"): channel}) for level in levels]
-        axes, names = axes.replace("C", ""), names[channel : channel + 1]
-    name = name_for(contents.files, series or 0, channel, axes)
-    arrays = [wrap_source(s, _chunks(s, axes), f"{name}-{i}") for i, s in enumerate(levels)]
-    histories.put(arrays[0], (contents.record or {}).get("steps", []))
-    interval = contents.calibration.frame_interval if "T" in axes else None
-    return Stack(
-        arrays[0],
-        axes,
-        tuple(sizes.values()),
-        contents.calibration.unit if unit is None else length_unit(unit),
-        interval if frame_interval is None else check_number("frame_interval", frame_interval),
-        tuple(arrays),
-        tuple(names),
-        contents.series_count,
-        tuple(notes),
-        contents.record,
+    names, colours = (
+        tuple(found) if len(found) == channels and any(found) else ()
+        for found in (contents.channel_names, contents.channel_colors)
     )
+    if frame_interval is None and "T" in axes:
+        frame_interval = known.frame_interval
+    stack = Stack(
+        levels[0],
+        axes,
+        tuple((sizes if spacing is None else check_spacing(axes, spacing)).values()),
+        known.unit if unit is None else unit,
+        frame_interval,
+        tuple(levels),
+        names,
+        contents.series_count,
+        tuple(note for note, argument in notes.items() if given.get(argument) is None),
+        contents.record,
+        origin=tuple(dict(known.origin).get(letter, 0.0) for letter in sizes),
+        channel_colors=colours if all(colours) else (),
+        value_unit=(contents.record or {}).get("value_unit"),
+        is_labels=contents.is_labels,
+    )
+    if channel is not None and check_count("channel", channel) >= channels:
+        raise ValueError(f"channel={channel} does not exist: {path} has {channels}, from 0.")
+    if channel is not None and "C" in axes:
+        stack = channel_of(stack, channel)
+    remember(stack.data, stack.steps)
+    return stack
 
 
 def _read(path: Path, series: int) -> Contents:
@@ -162,7 +124,7 @@ def _read(path: Path, series: int) -> Contents:
         shape, dtype = contents.levels[0].shape, contents.levels[0].dtype
         if len(shape) < 2 or 0 in shape or dtype.kind not in "biuf":
             raise ValueError(f"it holds no image, but an array of shape {shape} and type {dtype}.")
-        return as_saved(contents)
+        return with_record(as_saved(contents))
     except PermissionError:
         raise
     except Exception as error:
@@ -183,21 +145,22 @@ def _name_axes(contents: Contents) -> str:
         if letters[dim] == "Q" and free and "T" not in axes[dim:]:
             letters[dim] = free.pop(0)
     named = "".join(letters)
-    contents.notes.append(f"It does not name all its axes. They are taken as {named}.")
+    contents.notes[f"It does not name all its axes. They are taken as {named}."] = "axes"
     return named
 
 
 def _voxel_sizes(contents: Contents, axes: str) -> dict[str, float]:
     calibration = contents.calibration
-    width = calibration.sizes.get("X", 1.0)
+    width = calibration.size_of.get("X", 1.0)
     # ImageJ leaves a spacing of 1 out of its files.
     assumed = {"Z": 1.0, "Y": width, "X": width}
-    sizes = {axis: (assumed | calibration.sizes)[axis] for axis in axes if axis in SPATIAL_AXES}
+    sizes = {axis: (assumed | calibration.size_of)[axis] for axis in axes if axis in SPATIAL_AXES}
     unit = shown(calibration.unit)
-    if "Z" in axes and "Z" not in calibration.sizes:
-        contents.notes.append(f"It gives no z spacing. 1 {unit} is assumed.")
-    if calibration.unit and "X" in calibration.sizes and not plausible(calibration):
-        contents.notes.append(f"Its pixel size of {width:.4g} {unit} is unusual for a microscope.")
+    if "Z" in axes and "Z" not in calibration.size_of:
+        contents.notes[f"It gives no z spacing. 1 {unit} is assumed."] = "spacing"
+    if calibration.unit and "X" in calibration.size_of and not plausible(calibration):
+        note = f"Its pixel size of {width:.4g} {unit} is unusual for a microscope."
+        contents.notes[note] = "spacing"
     return sizes
 
 

@@ -49,6 +49,8 @@ def files_behind(array: object) -> list[Path]:
 
 
 def _files_of(stored: object) -> list[Path]:
+    while isinstance(stored, np.ndarray) and isinstance(stored.base, np.ndarray):
+        stored = stored.base
     if isinstance(stored, np.memmap) and stored.filename:
         return [Path(stored.filename)]
     root = getattr(getattr(stored, "store", None), "root", None)

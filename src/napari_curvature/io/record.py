@@ -9,14 +9,35 @@ from typing import Any
 import numpy as np
 
 from napari_curvature.engine.lineage import Step
+from napari_curvature.io.contents import Contents
+from napari_curvature.stack.stack import Stack
 
 SOFTWARE = "napari-curvature"
 FORMAT_VERSION = 1
+_MEANING = ("channel_names", "channel_colors", "value_unit", "is_labels")
 
 
-def make_record(steps: Sequence[Step], **layout: Any) -> dict[str, Any]:
+def make_record(stack: Stack, steps: Sequence[Step], stored_as: str) -> dict[str, Any]:
     header = {"software": SOFTWARE, "version": version(SOFTWARE), "format_version": FORMAT_VERSION}
-    return header | _plain({"steps": steps, **layout})
+    steps = [Step(operation=s["operation"], parameters=s["parameters"]) for s in steps]
+    layout = {"steps": steps, "axes": stack.axes, "shape": stack.shape, "stored_as": stored_as}
+    meaning = {name: getattr(stack, name) for name in _MEANING if getattr(stack, name)}
+    return header | _plain(layout | meaning)
+
+
+def with_record(contents: Contents) -> Contents:
+    """Add what a format has no place for."""
+    record = contents.record or {}
+    # Version 0.1 marked labels only by the step that made them.
+    segmented = [step["operation"] for step in record.get("steps", [])[-1:]] == ["tc_segment"]
+    whole = contents.levels[0].dtype.kind in "iu"
+    return dataclasses.replace(
+        contents,
+        channel_names=record.get("channel_names") or contents.channel_names,
+        # OME-Zarr needs a colour for each named channel, so white there may stand for none.
+        channel_colors=record.get("channel_colors", []) if record else contents.channel_colors,
+        is_labels=contents.is_labels or bool(record.get("is_labels") or (segmented and whole)),
+    )
 
 
 def parse_record(stored: object) -> dict[str, Any] | None:

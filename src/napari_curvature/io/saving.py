@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +12,22 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import DTypeLike
 
-from napari_curvature.engine.arrays import as_array
 from napari_curvature.engine.blocks import block_memory
-from napari_curvature.engine.checks import check_number
-from napari_curvature.engine.grid import Spacing, check_axes, check_spacing
-from napari_curvature.engine.lineage import Step, histories
+from napari_curvature.engine.grid import Spacing
+from napari_curvature.engine.lineage import Step
 from napari_curvature.engine.progress import report, stage
 from napari_curvature.engine.streaming import write_blocks
-from napari_curvature.io.contents import Calibration
 from napari_curvature.io.draft import check_space, check_target, draft_folder
-from napari_curvature.io.layout import Layout, fit_layout
 from napari_curvature.io.origins import check_not_input, files_behind
 from napari_curvature.io.record import make_record
 from napari_curvature.io.spilling import spill, spill_chain
+from napari_curvature.io.storage import Storage, fit_storage
 from napari_curvature.io.tiff_writer import create_tiff, stored_dtype
-from napari_curvature.io.units import LENGTHS, length_unit
 from napari_curvature.io.zarr_reader import is_zarr
 from napari_curvature.io.zarr_writer import write_zarr
+from napari_curvature.stack.calls import as_stack
+from napari_curvature.stack.stack import Stack
+from napari_curvature.stack.units import LENGTHS, length_unit
 
 FORMATS = {".ome.tif": "ome", ".ome.tiff": "ome", ".tif": "imagej", ".tiff": "imagej"}
 FORMATS |= {".ome.zarr": "zarr", ".zarr": "zarr"}
@@ -55,8 +55,8 @@ def save_stack(
     path : str or path
         Ending in `.ome.tif` (OME-TIFF), `.tif` (ImageJ) or `.zarr` (OME-Zarr 0.4, with a
         pyramid if large). ImageJ has no float64, so that is written as float32.
-    data : array
-        NumPy, dask or zarr.
+    data : Stack or array
+        A Stack brings all that the other arguments say, and its origin and channels.
     axes, spacing
         The layout, as for the operations.
     unit : str, optional
@@ -68,7 +68,7 @@ def save_stack(
     overwrite : bool
         Replace an existing output. The files that `data` is read from are never replaced.
     steps : list of dict, optional
-        The `operation` and `parameters` to record. A lazy result knows its own.
+        The `operation` and `parameters` to record. A Stack or a lazy result knows its own.
 
     Examples
     --------
@@ -78,30 +78,37 @@ def save_stack(
     ...     nc.open_stack(f"{folder}/line.ome.tif").spacing
     (0.2, 0.2)
     """
-    path, array = Path(path).expanduser().absolute(), as_array(data, "data")
-    axes, kind = check_axes(array.shape, axes), format_of(path)
-    calibration = _calibration(check_spacing(axes, spacing), unit, frame_interval)
-    layout = _layout(array.shape, array.dtype, axes, kind, dtype)
-    steps = histories.get(array) or [] if steps is None else steps
-    record = make_record(steps, axes=axes, shape=array.shape, stored_as=layout.stored_as)
-    check_not_input(path, files_behind(data))
+    path, own = Path(path).expanduser().absolute(), as_stack(data)
+    stack = own.recalibrated(axes, spacing) if own else Stack(data, axes, spacing)  # type: ignore[arg-type]
+    if unit is not None and length_unit(unit) not in (None, *LENGTHS):
+        raise ValueError(f"unit must be one of {', '.join(LENGTHS)} or None, got {unit!r}.")
+    known = stack.unit if stack.unit in LENGTHS else None
+    stack = replace(
+        stack,
+        unit=known if unit is None else unit,
+        frame_interval=frame_interval or stack.frame_interval,
+    )
+    array, axes, kind, calibration = stack.data, stack.axes, format_of(path), stack.calibration
+    storage = _storage(array.shape, array.dtype, axes, kind, dtype)
+    record = make_record(stack, stack.steps if steps is None else steps, storage.stored_as)
+    check_not_input(path, files_behind(own.data if own else data))
     if path.is_dir() and not (kind == "zarr" and is_zarr(path)):
         raise FileExistsError(f"{path} is a folder with other contents: pick another name.")
     if not isinstance(array, da.Array):
         blocks = [-1 if letter in "YXS" else "auto" for letter in axes]
         array = da.from_array(array, blocks, name=None if kind == "zarr" else False)
     chain = spill_chain(array)
-    _check_room(path, layout, kind, chain, overwrite)
-    plan = (array.name, array.chunks, block_memory(), record, repr(layout), repr(calibration))
+    _check_room(path, storage, kind, chain, overwrite)
+    plan = (array.name, array.chunks, block_memory(), record, repr(storage), repr(calibration))
     identity = tokenize(repr(plan)) if kind == "zarr" else None
     with draft_folder(path, overwrite, identity) as folder:
         with stage(0, 1 - 1 / len(chain)):
             array = spill(chain, axes, folder)
         with stage(1 - 1 / len(chain), 1):
             if kind == "zarr":
-                write_zarr(array, layout, calibration, record, folder / "output", folder / "marks")
+                write_zarr(array, storage, stack, record, folder / "output", folder / "marks")
             else:
-                writer = create_tiff(folder / "output", layout, calibration, record, kind == "ome")
+                writer = create_tiff(folder / "output", storage, stack, record, kind == "ome")
                 write_blocks(array, writer)
         report(1)
 
@@ -113,38 +120,31 @@ def format_of(path: Path) -> str:
     raise ValueError(f"path {str(path)!r} names no format: end it in .ome.tif, .tif or .ome.zarr.")
 
 
-def _calibration(sizes: dict[str, float], unit: str | None, interval: float | None) -> Calibration:
-    known = length_unit(unit)
-    if known is not None and known not in LENGTHS:
-        raise ValueError(f"unit must be one of {', '.join(LENGTHS)} or None, got {unit!r}.")
-    return Calibration(sizes, known, interval and check_number("frame_interval", interval))
-
-
-def _layout(
+def _storage(
     shape: tuple[int, ...], own: np.dtype, axes: str, kind: str, asked: DTypeLike | None
-) -> Layout:
+) -> Storage:
     dtype = np.dtype(own if asked is None else asked).newbyteorder("=")
     if dtype.kind not in "biuf":
         raise ValueError(f"dtype must be a type of real number, got {dtype}.")
     if kind == "zarr":
         stored = np.dtype({"b1": "u1", "f2": "f4"}.get(dtype.str[1:], dtype))
-        return fit_layout(axes, shape, "TCZYX", stored, asked is None)
+        return fit_storage(axes, shape, "TCZYX", stored, asked is None)
     stored = stored_dtype(dtype, kind == "ome")
     colours = shape[axes.index("S")] if "S" in axes else 0
     rgb = "S" * (colours == 3 and (kind == "ome" or stored == np.uint8))
-    return fit_layout(
+    return fit_storage(
         axes, shape, ("TCZYX" if kind == "ome" else "TZCYX") + rgb, stored, asked is None
     )
 
 
 def _check_room(
-    path: Path, layout: Layout, kind: str, chain: list[da.Array], overwrite: bool
+    path: Path, storage: Storage, kind: str, chain: list[da.Array], overwrite: bool
 ) -> None:
     if path.with_name(f"{path.name}.partial").exists():
         return
     check_target(path, overwrite)
-    size = math.prod(layout.shape) * layout.dtype.itemsize
+    size = math.prod(storage.shape) * storage.dtype.itemsize
     if kind == "zarr":
         # The most that compression could plausibly save.
-        size //= 2 if layout.dtype.kind == "f" else 50
+        size //= 2 if storage.dtype.kind == "f" else 50
     check_space(path, size + sum(int(spilled.nbytes) for spilled in chain[:-1][-2:]))

@@ -13,17 +13,17 @@ import zarr
 
 from napari_curvature.engine.arrays import source_of, wrap_source
 from napari_curvature.engine.blocks import block_memory
-from napari_curvature.engine.lineage import derivations
+from napari_curvature.engine.lineage import derivation_of
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.run import run
-from napari_curvature.io.layout import Layout
+from napari_curvature.io.storage import Storage
 from napari_curvature.io.zarr_blocks import store_array
 
 
 def spill_chain(array: da.Array) -> list[da.Array]:
     """`array` last, after the inputs that should be on disk before it, in order."""
     chain = [array]
-    while derivation := derivations.get(chain[0]):
+    while derivation := derivation_of(chain[0]):
         job, grid, image, *_ = derivation
         large = math.prod(grid.frame_shape) * image.dtype.itemsize > block_memory()
         if not large or not any(job.halo or ()) or source_of(image) is not None:
@@ -39,17 +39,17 @@ def spill(chain: list[da.Array], axes: str, folder: Path) -> da.Array:
     for number in range(max(finished, default=0), len(chain) - 1):
         here = folder / f"spill-{number}"
         if number not in finished:
-            layout = _as_it_is(array, axes)
+            storage = _as_it_is(array, axes)
             with stage(number / (len(chain) - 1), (number + 1) / (len(chain) - 1)):
-                store_array(array, layout, here / "pixels", here / "marks", scratch=True)
+                store_array(array, storage, here / "pixels", here / "marks", scratch=True)
             (here / "finished").touch()
         shutil.rmtree(folder / f"spill-{number - 1}", ignore_errors=True)
         stored = zarr.open_array(here / "pixels", mode="r")
-        job, grid, _, *companions = derivations.get(chain[number + 1]) or ()
+        job, grid, _, *companions = derivation_of(chain[number + 1])
         array = da.asarray(run(job, grid, wrap_source(stored, stored.chunks), *companions))
     return array
 
 
-def _as_it_is(array: da.Array, axes: str) -> Layout:
+def _as_it_is(array: da.Array, axes: str) -> Storage:
     distinct = "".join(a if a in "ZYX" else chr(ord("a") + dim) for dim, a in enumerate(axes))
-    return Layout(distinct, distinct, array.shape, array.dtype, exact=True)
+    return Storage(distinct, distinct, array.shape, array.dtype, exact=True)

@@ -1,53 +1,64 @@
 """Voxel size and frame interval, from wherever each maker of TIFF files puts them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 from tifffile import RESUNIT, TiffFile
 
-from napari_curvature.io.contents import Calibration
-from napari_curvature.io.units import LENGTHS, convert, length_unit, positive, seconds, shown
+from napari_curvature.stack.calibration import Calibration
+from napari_curvature.stack.units import (
+    LENGTHS,
+    convert,
+    finite,
+    length_unit,
+    positive,
+    seconds,
+    shown,
+)
 
 # Up to this many dots per inch, a resolution is meant for print.
 _FINEST_PRINT = 1200
 
 
-def read_calibration(tiff: TiffFile, pixels: Element | None) -> tuple[Calibration, list[str]]:
+def read_calibration(tiff: TiffFile, pixels: Element | None) -> tuple[Calibration, dict[str, str]]:
     """The most trustworthy calibration, and a note if another in the file disagrees."""
     found = list(_candidates(tiff, pixels))
     interval = next((c.frame_interval for _, c in found if c.frame_interval), None)
-    sized = [(name, c) for name, c in found if "X" in c.sizes]
+    sized = [(name, c) for name, c in found if "X" in c.size_of]
     if not sized:
-        return Calibration(frame_interval=interval), []
+        return Calibration(frame_interval=interval), {}
     sized.sort(key=lambda entry: not plausible(entry[1]))
     name, best = sized[0]
-    best.frame_interval = interval
-    width = f"{best.sizes['X']:.4g} {shown(best.unit)} ({name})"
+    best = replace(best, frame_interval=interval)
+    width = f"{best.size_of['X']:.4g} {shown(best.unit)} ({name})"
     for other_name, other in sized[1:]:
-        size = convert(other.sizes["X"], other.unit, best.unit)
-        if other.unit and abs(size / best.sizes["X"] - 1) > 0.02:
+        size = convert(other.size_of["X"], other.unit, best.unit)
+        if other.unit and abs(size / best.size_of["X"] - 1) > 0.02:
             rival = f"{size:.4g} {shown(best.unit)} ({other_name})"
-            return best, [f"It gives two pixel sizes, {width} and {rival}. The first is used."]
-    return best, []
+            note = f"It gives two pixel sizes, {width} and {rival}. The first is used."
+            return best, {note: "spacing"}
+    return best, {}
 
 
 def plausible(calibration: Calibration) -> bool:
     """Whether some microscope has pixels of this size."""
-    if calibration.unit not in LENGTHS or "X" not in calibration.sizes:
+    if calibration.unit not in LENGTHS or "X" not in calibration.size_of:
         return False
-    return 2e-11 < convert(calibration.sizes["X"], calibration.unit, "m") < 1e-3
+    return 2e-11 < convert(calibration.size_of["X"], calibration.unit, "m") < 1e-3
 
 
 def _of(sizes: tuple[Any, Any, Any], unit: object, interval: float | None = None) -> Calibration:
-    known = {axis: size for axis, s in zip("ZYX", sizes, strict=True) if (size := positive(s))}
-    return Calibration(known, length_unit(unit), interval)
+    return Calibration.of(
+        dict(zip("ZYX", map(positive, sizes), strict=True)), length_unit(unit), interval
+    )
 
 
 def _in_unit(calibration: Calibration, unit: str) -> Calibration:
-    sizes = {axis: convert(s, calibration.unit, unit) for axis, s in calibration.sizes.items()}
-    return Calibration(sizes, unit, calibration.frame_interval)
+    sizes = {axis: convert(s, calibration.unit, unit) for axis, s in calibration.size_of.items()}
+    return Calibration.of(sizes, unit, calibration.frame_interval)
 
 
 def _candidates(tiff: TiffFile, pixels: Element | None) -> Iterator[tuple[str, Calibration]]:
@@ -76,7 +87,7 @@ def _candidates(tiff: TiffFile, pixels: Element | None) -> Iterator[tuple[str, C
     unit = {RESUNIT.INCH: "inch", RESUNIT.CENTIMETER: "cm", RESUNIT.MILLIMETER: "mm"}
     unit[RESUNIT.MICROMETER] = "um"
     tagged = _of((None, y, x), unit.get(tags.valueof(296)))
-    if plausible(tagged) and convert(tagged.sizes["X"], tagged.unit, "inch") < 1 / _FINEST_PRINT:
+    if plausible(tagged) and convert(tagged.size_of["X"], tagged.unit, "inch") < 1 / _FINEST_PRINT:
         yield "TIFF tags", _in_unit(tagged, "um")
 
 
@@ -93,7 +104,12 @@ def _ome(pixels: Element) -> Calibration:
         for plane in pixels.iterfind("{*}Plane")
         if plane.get("TheZ") == plane.get("TheC") == "0"
     ]
-    return Calibration(sizes, unit, interval or _typical_step(sorted(times)))
+    origin = {}
+    for plane in pixels.iterfind("{*}Plane[@TheZ='0'][@TheC='0'][@TheT='0']"):
+        for axis in sizes:
+            own = length_unit(plane.get(f"Position{axis}Unit"))
+            origin[axis] = convert(finite(plane.get(f"Position{axis}")), own, unit)
+    return Calibration.of(sizes, unit, interval or _typical_step(sorted(times)), origin)
 
 
 def _metamorph(stk: dict[str, Any]) -> Calibration:
@@ -109,13 +125,15 @@ def _imagej(header: dict[str, Any], y: float | None, x: float | None) -> Calibra
     unit = length_unit(header.get("unit"))
     interval = seconds(header.get("finterval"), header.get("tunit", "s"))
     z = abs(header["spacing"]) if isinstance(header.get("spacing"), int | float) else None
-    if unit is None and (y or 1) == (x or 1) == 1 and z is None:
+    shifted = "xorigin" in header or "yorigin" in header
+    if unit is None and (y or 1) == (x or 1) == 1 and z is None and not shifted:
         return Calibration(frame_interval=interval)
-    calibration = _of((z, y or 1, x or 1), unit, interval)
-    for axis, size in calibration.sizes.items():
-        own = length_unit(header.get(f"{axis.lower()}unit"))
-        calibration.sizes[axis] = convert(size, own, unit)
-    return calibration
+    sizes = {
+        axis: convert(size, length_unit(header.get(f"{axis.lower()}unit")), unit)
+        for axis, size in _of((z, y or 1, x or 1), unit).size_of.items()
+    }
+    origin = {a: -finite(header.get(f"{a.lower()}origin")) * size for a, size in sizes.items()}
+    return Calibration.of(sizes, unit, interval, origin)
 
 
 def _typical_step(times: Any) -> float | None:

@@ -16,6 +16,7 @@ from napari_curvature.io.record import parse_record
 from napari_curvature.io.tiff_calibration import read_calibration
 from napari_curvature.io.tiff_damage import check_claimed_planes, check_extent, refusing_damage
 from napari_curvature.io.tiff_pixels import TiffPixels
+from napari_curvature.stack.units import finite
 
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk")
 
@@ -40,13 +41,16 @@ def read_tiff(path: Path, series: int = 0) -> Contents:
         if lost := sum(page is None for page in pages):
             if not chosen.is_multifile and chosen.kind != "mmstack":
                 raise ValueError(f"{lost} of the {len(pages)} planes in its header are missing.")
-            notes.append(f"{lost} of its {len(pages)} planes are missing, and read as 0.")
+            notes[f"{lost} of its {len(pages)} planes are missing, and read as 0."] = ""
         files = {path} | {Path(page.parent.filehandle.path) for page in pages if page is not None}
         description = (tiff.imagej_metadata or {}).get("Info")
-        names = []
+        names, luts = [], (tiff.imagej_metadata or {}).get("LUTs", [])
+        colours = [f"#{bytes(lut[:, -1]).hex()}" for lut in np.reshape(luts, (-1, 3, 256))]
         if image is not None:
             description = image.findtext("{*}Description")
-            names = [channel.get("Name", "") for channel in image.iterfind(".//{*}Channel")]
+            channels = image.findall(".//{*}Channel")
+            names = [channel.get("Name", "") for channel in channels]
+            colours = [_ome_colour(channel.get("Color")) for channel in channels]
         return Contents(
             [TiffPixels(path, level, (number, i)) for i, level in enumerate(chosen.levels)],
             chosen.axes.replace("I", "Q"),
@@ -54,9 +58,14 @@ def read_tiff(path: Path, series: int = 0) -> Contents:
             sorted(files),
             len(whole),
             names,
+            colours,
             notes,
             parse_record(description),
         )
+
+
+def _ome_colour(rgba: str | None) -> str:
+    return "" if rgba is None else f"#{int(finite(rgba)) >> 8 & 0xFFFFFF:06x}"
 
 
 def _ome_images(tiff: tifffile.TiffFile) -> list[ElementTree.Element]:
@@ -93,7 +102,7 @@ def read_folder(folder: Path, series: int) -> Contents:
         except Exception as error:
             raise ValueError(f"{path.name}: {error}") from error
         # One file of a multi-file OME-TIFF describes them all.
-        if set(part.files) >= set(paths):
+        if len(part.files) >= len(paths) and set(part.files) >= set(paths):
             return part
         parts.append(part)
     kinds = [f"{part.levels[0].shape} {part.levels[0].dtype}" for part in parts]

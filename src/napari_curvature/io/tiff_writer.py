@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,8 +14,8 @@ import tifffile
 
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.streaming import Index
-from napari_curvature.io.contents import Calibration
-from napari_curvature.io.layout import Layout
+from napari_curvature.io.storage import Storage
+from napari_curvature.stack.stack import Stack
 
 # Leaves room for the directories within the 4 GB of a classic TIFF.
 _CLASSIC_LIMIT = 2**32 - 2**28
@@ -32,12 +33,12 @@ def stored_dtype(dtype: np.dtype, ome: bool) -> np.dtype:
 @dataclass(frozen=True)
 class TiffWriter:
     path: Path
-    layout: Layout
+    storage: Storage
     offset: int
 
     def __call__(self, block: np.ndarray, region: Region, index: Index) -> None:
-        values, target = self.layout.place(block, region)
-        shape = self.layout.shape
+        values, target = self.storage.place(block, region)
+        shape = self.storage.shape
         # From this axis on, the block is one run of bytes in the file.
         first = max((dim for dim, n in enumerate(shape) if values.shape[dim] < n), default=0)
         strides = [math.prod(shape[dim + 1 :]) * values.itemsize for dim in range(first + 1)]
@@ -53,50 +54,74 @@ class TiffWriter:
 
 
 def create_tiff(
-    path: Path, layout: Layout, calibration: Calibration, record: dict[str, Any], ome: bool
+    path: Path, storage: Storage, stack: Stack, record: dict[str, Any], ome: bool
 ) -> TiffWriter:
     """Write all of the file but its pixels."""
-    large = math.prod(layout.shape) * layout.dtype.itemsize > _CLASSIC_LIMIT
-    options = _ome(calibration, record) if ome else _imagej(calibration, record)
-    options["metadata"]["axes"] = layout.axes
+    large = math.prod(storage.shape) * storage.dtype.itemsize > _CLASSIC_LIMIT
+    options = (_ome if ome else _imagej)(storage, stack, record)
+    options["metadata"]["axes"] = storage.axes
     with warnings.catch_warnings():
         # A large ImageJ file has one directory, as ImageJ itself writes it.
         warnings.filterwarnings("ignore", ".*truncating ImageJ file")
         with tifffile.TiffWriter(path, bigtiff=ome and large, ome=ome, imagej=not ome) as tiff:
             place = tiff.write(
-                shape=layout.shape,
-                dtype=layout.dtype,
-                photometric="rgb" if "S" in layout.axes else "minisblack",
-                planarconfig="contig" if "S" in layout.axes else None,
+                shape=storage.shape,
+                dtype=storage.dtype,
+                photometric="rgb" if "S" in storage.axes else "minisblack",
+                planarconfig="contig" if "S" in storage.axes else None,
                 truncate=large and not ome,
                 returnoffset=True,
                 **options,
             )
     assert place is not None, "uncompressed pixels are contiguous"
-    return TiffWriter(path, layout, place[0])
+    return TiffWriter(path, storage, place[0])
 
 
-def _ome(calibration: Calibration, record: dict[str, Any]) -> dict[str, Any]:
+def _ome(storage: Storage, stack: Stack, record: dict[str, Any]) -> dict[str, Any]:
+    calibration = stack.calibration
     metadata: dict[str, Any] = {"Description": json.dumps(record)}
     unit = {None: "pixel", "um": "µm", "angstrom": "Å", "inch": "in"}.get(calibration.unit)
-    for axis, size in calibration.sizes.items():
+    for axis, size in calibration.size_of.items():
         metadata |= {
             f"PhysicalSize{axis}": size,
             f"PhysicalSize{axis}Unit": unit or calibration.unit,
         }
     if calibration.frame_interval:
         metadata |= {"TimeIncrement": calibration.frame_interval, "TimeIncrementUnit": "s"}
+    names, colours = storage.channels(stack)
+    # XML has no control characters, and older tifffile escapes no quotes. The record has both.
+    channels = {"Name": [re.sub("[\0-\37]", " ", name).replace('"', "'") for name in names]}
+    channels["Color"] = [
+        str(int.from_bytes(bytes.fromhex(f"{c[1:]}ff"), signed=True)) for c in colours
+    ]
+    metadata["Channel"] = {key: values for key, values in channels.items() if values}
+    if calibration.origin:
+        outer = storage.axes.partition("Y")[0]
+        indices = np.indices(storage.shape[: len(outer)]).reshape(len(outer), -1 if outer else 1)
+        planes = metadata["Plane"] = {}
+        for (axis, size), start in zip(calibration.size_of.items(), stack.origin, strict=True):
+            steps = indices[outer.index(axis)] if axis in outer else np.zeros(indices.shape[1])
+            planes[f"Position{axis}"] = (start + size * steps).tolist()
+            planes[f"Position{axis}Unit"] = [unit or calibration.unit] * len(steps)
     return {"metadata": metadata}
 
 
-def _imagej(calibration: Calibration, record: dict[str, Any]) -> dict[str, Any]:
-    sizes = calibration.sizes
+def _imagej(storage: Storage, stack: Stack, record: dict[str, Any]) -> dict[str, Any]:
+    calibration = stack.calibration
+    sizes = calibration.size_of
     metadata: dict[str, Any] = {"Info": json.dumps(record)}
     optional = {
         "unit": calibration.unit,
         "spacing": sizes.get("Z"),
         "finterval": calibration.frame_interval,
     }
+    # ImageJ's origin is the pixel at which the coordinates are 0.
+    optional |= {f"{axis.lower()}origin": -at / sizes[axis] for axis, at in calibration.origin}
+    ramp = np.arange(256) / 255
+    colours = [list(bytes.fromhex(colour[1:])) for colour in storage.channels(stack)[1]]
+    if colours and "S" not in storage.axes:
+        metadata["LUTs"] = [np.outer(colour, ramp).round().astype(np.uint8) for colour in colours]
+        metadata["mode"] = "composite"
     metadata |= {key: value for key, value in optional.items() if value}
     resolution = tuple(1 / sizes.get(axis, 1) for axis in "XY")
     if not all(2**-31 < value < 2**32 for value in resolution):

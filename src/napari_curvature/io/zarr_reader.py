@@ -1,6 +1,7 @@
 """The contents of an OME-Zarr folder, version 0.4 or 0.5, or of a bare zarr array."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,10 @@ import zarr
 
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.views import Pixels
-from napari_curvature.io.contents import Calibration, Contents, check_series
+from napari_curvature.io.contents import Contents, check_series
 from napari_curvature.io.record import SOFTWARE, parse_record
-from napari_curvature.io.units import convert, length_unit, positive, seconds
+from napari_curvature.stack.calibration import Calibration
+from napari_curvature.stack.units import convert, length_unit, positive, seconds
 
 _MOST_CHUNKS = 10**9
 
@@ -60,6 +62,7 @@ def read_zarr(path: Path, series: int) -> Contents:
         [path],
         len(images),
         [str(channel.get("label", "")) for channel in channels],
+        [_colour(channel.get("color")) for channel in channels],
         record=parse_record(group.attrs.get(SOFTWARE)),
     )
 
@@ -87,10 +90,11 @@ def _letter(axis: dict[str, Any]) -> str:
 
 
 def _calibration(multiscale: dict[str, Any], axes: dict[str, Any], letters: str) -> Calibration:
-    scale = np.ones(len(letters))
+    scale, shift = np.ones(len(letters)), np.zeros(len(letters))
     for holder in (multiscale["datasets"][0], multiscale):
         for transform in holder.get("coordinateTransformations", []):
             scale *= transform.get("scale", 1)
+            shift = shift * transform.get("scale", 1) + transform.get("translation", 0)
     steps = dict(zip(letters, abs(scale).tolist(), strict=True))
     unit = length_unit(axes.get("X", {}).get("unit"))
     sizes = {
@@ -98,4 +102,15 @@ def _calibration(multiscale: dict[str, Any], axes: dict[str, Any], letters: str)
         for letter in "ZYX"
         if (size := positive(steps.get(letter)))
     }
-    return Calibration(sizes, unit, seconds(steps.get("T"), axes.get("T", {}).get("unit")))
+    origin = {
+        letter: convert(
+            float(shift[letters.index(letter)]), length_unit(axes[letter].get("unit")), unit
+        )
+        for letter in sizes
+    }
+    interval = seconds(steps.get("T"), axes.get("T", {}).get("unit"))
+    return Calibration.of(sizes, unit, interval, origin)
+
+
+def _colour(text: object) -> str:
+    return f"#{text}".lower() if re.fullmatch("[0-9a-fA-F]{6}", str(text)) else ""

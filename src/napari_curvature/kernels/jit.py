@@ -25,5 +25,5 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A helper for use inside kernels. A call left in a loop would keep it from vectorising."""
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))

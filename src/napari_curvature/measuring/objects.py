@@ -17,8 +17,10 @@ from napari_curvature.measuring.outlines import measure_outlines
 from napari_curvature.measuring.samples import Measured
 from napari_curvature.measuring.surfaces import measure_surface
 from napari_curvature.measuring.tables import object_table
+from napari_curvature.stack.calls import takes_stacks
 
 
+@takes_stacks
 def measure_curvature(
     labels: Any,
     *,

@@ -29,7 +29,7 @@ def painted_on(layer: Layer, image: LayerSource, flat: bool = False) -> Callable
             for (outline, closed), width in zip(outlines_of(layer), layer.edge_width, strict=True)
         ]
         if flat:
-            shapes, shape = [(points[:, -2:], *rest) for points, *rest in shapes], shape[-2:]
+            shapes, shape = [(p[:, -2:], closed, w) for p, closed, w in shapes], shape[-2:]
 
     def find() -> np.ndarray:
         if not isinstance(layer, Shapes):

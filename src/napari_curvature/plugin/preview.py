@@ -11,14 +11,15 @@ from qtpy.QtCore import QObject
 
 from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.grid import Region
-from napari_curvature.engine.lineage import Step
+from napari_curvature.engine.lineage import Step, steps_of
 from napari_curvature.engine.regions import compute_region
+from napari_curvature.engine.remarks import collected_remarks
 from napari_curvature.plugin.appearance import map_style
 from napari_curvature.plugin.geometry import placement
 from napari_curvature.plugin.results import make_layer, style_of
 from napari_curvature.plugin.source import LayerSource, resolved
 from napari_curvature.plugin.tasks import Runner
-from napari_curvature.recipes.catalogue import OPERATIONS, complete
+from napari_curvature.recipes.catalogue import OPERATIONS
 
 AFTER, SPLIT, BEFORE, REMOVED = "After", "Before | after", "Before", "What was removed"
 LAYER_NAME = "Curvature preview"
@@ -41,12 +42,13 @@ class Request:
 
     def evaluate(self, region: Region) -> tuple[Step, np.ndarray]:
         if self._lazy is None:
-            function = OPERATIONS[self.operation]
             parameters = resolved(self.parameters)
             # Numbering objects needs whole frames, and shows nothing that the mask does not.
             parameters.pop("separate_objects", None)
-            step = complete(function, parameters, **self.source.grid)
-            self._lazy = step, function(self.source.lazy(), **step["parameters"])
+            function = OPERATIONS[self.operation].function
+            with collected_remarks():
+                lazy = function(self.source.lazy(), **parameters, **self.source.grid)
+            self._lazy = steps_of(lazy)[-1], lazy
         step, result = self._lazy
         return step, compute_region(result, _with_colours(region, result))
 

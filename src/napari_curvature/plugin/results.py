@@ -17,22 +17,22 @@ from napari.layers import Image, Labels, Layer
 from napari_curvature.engine.arrays import Array, float_dtype
 from napari_curvature.engine.checks import check_choice
 from napari_curvature.engine.grid import check_axes, check_spacing
-from napari_curvature.engine.lineage import Step, histories
+from napari_curvature.engine.lineage import Step
 from napari_curvature.engine.progress import stage, to_numpy
+from napari_curvature.engine.remarks import collected_remarks
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.saving import save_stack
 from napari_curvature.methods.filters.function import Filters
 from napari_curvature.methods.maps.kinds import KINDS
 from napari_curvature.plugin.appearance import map_style, sample_of
+from napari_curvature.plugin.calibration import METADATA_KEY, calibration_of
 from napari_curvature.plugin.geometry import full_resolution
-from napari_curvature.plugin.layout import METADATA_KEY, layout_of
 from napari_curvature.plugin.masks import painted_on
-from napari_curvature.plugin.source import FORMAT_VERSION, LayerSource, fingerprint
-from napari_curvature.recipes.catalogue import OPERATIONS, axes_after, complete
+from napari_curvature.plugin.source import LayerSource, history_metadata
+from napari_curvature.plugin.stacks import as_layer_data
+from napari_curvature.recipes.catalogue import OPERATIONS
 
 RESULTS_FOLDER = Path("~/napari-curvature-results")
-_ENDINGS = {"wmc_flow": "flow", "tc_inpaint": "repaired", "tc_segment": "objects"}
-_ENDINGS |= {"tc_denoise": "denoised", "tc_admm": "denoised"}
 # Operations hold a few copies, and napari needs room too.
 _SHARE_OF_FREE_MEMORY = 0.3
 
@@ -64,7 +64,7 @@ def apply_to_layer(
 
     Returns
     -------
-    napari.layers.Image, or napari.layers.Labels for `tc_segment`
+    napari.layers.Image, or napari.layers.Labels for an operation that finds objects
 
     Examples
     --------
@@ -75,13 +75,16 @@ def apply_to_layer(
     """
     if not isinstance(layer, Image | Labels):
         raise TypeError(f"layer must be a napari Image layer, got {type(layer).__name__}.")
-    name = check_choice("operation", getattr(operation, "__name__", operation), OPERATIONS)
-    layout = layout_of(layer)
+    pictures = [one.name for one in OPERATIONS.values() if not one.own_suffix]
+    name = check_choice("operation", getattr(operation, "__name__", operation), pictures)
+    calibration = calibration_of(layer)
     if (axes := parameters.pop("axes", None)) is not None:
-        layout = replace(layout, axes=check_axes((0,) * len(layout.axes), axes), notes=())
+        calibration = replace(
+            calibration, axes=check_axes((0,) * len(calibration.axes), axes), notes=()
+        )
     if (spacing := parameters.pop("spacing", None)) is not None:
-        layout = layout.with_spacing(check_spacing(layout.axes, spacing).values())
-    source = LayerSource(layer, layout)
+        calibration = calibration.with_spacing(check_spacing(calibration.axes, spacing).values())
+    source = LayerSource(layer, calibration)
     for key, value in parameters.items():
         if isinstance(value, Layer):
             parameters[key] = (
@@ -97,10 +100,11 @@ class Result:
     levels: list[Array]
     metadata: dict[str, Any]
     sample: np.ndarray
+    remarks: list[str]
 
     def to_layer(self) -> Layer:
         parameters = self.step["parameters"]
-        ending = parameters.get("kind") or _ENDINGS.get(self.step["operation"], "smoothed")
+        ending = parameters.get("kind") or OPERATIONS[self.step["operation"]].ending
         ending = "deconvolved" if parameters.get("psf") is not None else ending.replace("_", " ")
         common = self.source.placement | {"name": f"{self.source.name} {ending}"}
         common |= {"metadata": {METADATA_KEY: self.metadata}, "multiscale": len(self.levels) > 1}
@@ -111,7 +115,7 @@ class Result:
 def make_layer(
     data: Any, source: LayerSource, step: Step, sample: np.ndarray, common: dict[str, Any]
 ) -> Layer:
-    if step["operation"] == "tc_segment":
+    if OPERATIONS[step["operation"]].gives == "labels":
         return Labels(data, **common)
     rgb = bool(getattr(source.layer, "rgb", False))
     layer = Image(data, rgb=rgb, **common, **style_of(source, step, sample))
@@ -134,38 +138,29 @@ def compute_result(
     source: LayerSource, operation: str, parameters: dict[str, Any], folder: Path
 ) -> Result:
     """In memory if it fits, and otherwise streamed into `folder`."""
-    function, layout = OPERATIONS[operation], source.layout
-    step = complete(
-        function, {name: _frozen(name, v) for name, v in parameters.items()}, **source.grid
-    )
-    history, axes = source.history(), axes_after(operation, layout.axes)
-    recorded: dict[str, Any] = dict(step)
-    if _fits_in_memory(source.data):
-        loading = 0.1 * isinstance(source.data, da.Array)
-        with stage(0, loading):
-            image = to_numpy(source.data)
-        with stage(loading, 1):
-            result = function(image, **step["parameters"])
-        levels = [result.view(np.uint8) if result.dtype == bool else result]
-    else:
-        with stage(0, 0):
-            result = function(source.lazy(), **step["parameters"])
+    function, history = OPERATIONS[operation].function, source.history()
+    frozen = {name: _frozen(name, value) for name, value in parameters.items()}
+    in_memory, saved = _fits_in_memory(source.data), {}
+    loading = 0.1 * isinstance(source.data, da.Array)
+    with collected_remarks() as remarks:
+        with stage(0, loading * in_memory):
+            image = source.stack(to_numpy(source.data) if in_memory else source.lazy())
+        with stage(loading * in_memory, in_memory):
+            result = function(image, **frozen)
+    levels, step = [as_layer_data(result.data)], result.steps[-1]
+    if not in_memory:
         path = _new_path(folder, operation)
-        calibration: dict[str, Any] = {"unit": layout.unit, "frame_interval": layout.frame_interval}
-        steps = [*history["steps"], step] if history["steps"] else histories.get(result)
-        save_stack(path, result, axes=axes, spacing=layout.spacing, steps=steps, **calibration)
-        levels, recorded["saved_as"] = list(read_stack(path).levels), str(path)
-    sizes = tuple(s for s, letter in zip(layout.sizes, layout.axes, strict=True) if letter in axes)
-    metadata = {
-        "format_version": FORMAT_VERSION,
-        **step,
-        "source": history["source"],
-        "steps": [*history["steps"], recorded],
-        "layout": source.stamp | {"axes": axes, "sizes": sizes},
-        "fingerprint": fingerprint(levels[0]),
+        save_stack(path, result)
+        levels, saved = list(read_stack(path).levels), {"saved_as": str(path)}
+    sizes = zip(source.calibration.sizes, image.axes, strict=True)
+    stored = source.stamp | {
+        "axes": result.axes,
+        "sizes": tuple(s for s, a in sizes if a in result.axes),
     }
-    sample = sample_of(levels[0], axes) if operation == "curvature" else np.empty(0)
-    return Result(source, step, levels, metadata, sample)
+    steps = [*history["steps"], {**step, **saved}]
+    metadata = history_metadata(result, levels[0], history["source"], steps, stored) | step
+    sample = sample_of(levels[0], result.axes) if operation == "curvature" else np.empty(0)
+    return Result(source, step, levels, metadata, sample, remarks)
 
 
 def _frozen(name: str, value: Any) -> Any:

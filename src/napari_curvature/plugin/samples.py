@@ -56,8 +56,8 @@ def scratched_cells() -> list[LayerData]:
     scratches = (abs(y - 0.7 * x - 8) < 3) | (abs(y + 0.25 * x - 66) < 2.5)
     dead = (x == 118) | (np.hypot(y - 104, x - 20) < 7)
     image[scratches], image[dead] = 3300, 0
-    layout = {name: values[2:] for name, values in _LAYOUT.items()}
+    calibration = {name: values[2:] for name, values in _LAYOUT.items()}
     return [
-        (image, {"name": "scratched", **layout}, "image"),
-        ((scratches | dead).astype(np.uint8), {"name": "damage", **layout}, "labels"),
+        (image, {"name": "scratched", **calibration}, "image"),
+        ((scratches | dead).astype(np.uint8), {"name": "damage", **calibration}, "labels"),
     ]

@@ -1,28 +1,20 @@
 """One operation from file to file, for one file or many."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from napari_curvature.engine.progress import Cancelled, stage
+from napari_curvature.engine.remarks import collected_remarks
 from napari_curvature.io.draft import check_target
-from napari_curvature.io.opening import Stack, read_stack
+from napari_curvature.io.opening import read_stack
 from napari_curvature.io.origins import check_not_input
 from napari_curvature.io.saving import format_of, save_stack
 from napari_curvature.io.tables import save_table
 from napari_curvature.io.tiff_reader import SUFFIXES, files_in
-from napari_curvature.io.units import LENGTHS
-from napari_curvature.measuring.objects import measure_curvature
-from napari_curvature.methods.filters.training import learn_filters
-from napari_curvature.recipes.catalogue import OPERATIONS, axes_after, complete
-
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **OPERATIONS,
-    "measure_curvature": measure_curvature,
-    "learn_filters": learn_filters,
-}
-OWN_SUFFIXES = {"measure_curvature": ".csv", "learn_filters": ".json"}
+from napari_curvature.recipes.catalogue import OPERATIONS
+from napari_curvature.stack.stack import Stack
 
 
 @dataclass(frozen=True)
@@ -57,39 +49,34 @@ class FileJob:
                 check_not_input(target, inputs if target.exists() else folders)
                 stack = read_stack(source, **self.opening)
                 notes = stack.notes
-                with stage(number / len(pairs), (number + 1) / len(pairs)):
+                with (
+                    stage(number / len(pairs), (number + 1) / len(pairs)),
+                    collected_remarks() as said,
+                ):
                     self._process(stack, target)
             except Cancelled:
                 raise
             except Exception as error:
                 yield Outcome(source, notes, readable(error))
             else:
-                yield Outcome(source, notes)
+                yield Outcome(source, (*notes, *said))
 
     def _process(self, stack: Stack, target: Path) -> None:
-        function = FUNCTIONS[self.operation]
-        parameters = complete(function, self.parameters, stack.axes, stack.spacing)["parameters"]
-        if self.operation in OWN_SUFFIXES:
+        operation = OPERATIONS[self.operation]
+        if operation.own_suffix:
             check_target(target, self.overwrite)
-            if function is measure_curvature:
-                table = measure_curvature(stack.data, **parameters | {"unit": stack.unit})
-                save_table(target, table, self.overwrite)
-            else:
-                learn_filters(stack.data, **parameters).save(target, overwrite=self.overwrite)
-            return
-        format_of(target)
-        with stage(0, 0):
-            result = function(stack.data, **parameters)
-        save_stack(
-            target,
-            result,
-            axes=axes_after(self.operation, stack.axes),
-            spacing=stack.spacing,
-            unit=stack.unit if stack.unit in LENGTHS else None,
-            frame_interval=stack.frame_interval,
-            dtype=stack.data.dtype if self.dtype == "source" else self.dtype,
-            overwrite=self.overwrite,
-        )
+        else:
+            format_of(target)
+        # A stack is lazy: its work is done as it is saved.
+        with stage(0, bool(operation.own_suffix)):
+            result = operation.function(stack, **self.parameters)
+        if operation.gives == "table":
+            save_table(target, result, self.overwrite)
+        elif operation.gives == "filters":
+            result.save(target, overwrite=self.overwrite)
+        else:
+            dtype = stack.dtype if self.dtype == "source" else self.dtype
+            save_stack(target, result, dtype=dtype, overwrite=self.overwrite)
 
 
 def stacks_in(folder: Path) -> list[Path]:

@@ -1,36 +1,44 @@
-"""The operations that turn an image into an image, by the names that are recorded."""
+"""The one list of operations. The command, batches, layers and the tests all read it."""
 
-import inspect
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
-from napari_curvature.engine.arrays import Array
-from napari_curvature.engine.lineage import Step
-from napari_curvature.methods.admm.function import tc_admm
-from napari_curvature.methods.denoise.function import tc_denoise
-from napari_curvature.methods.filters.function import apply_filters
-from napari_curvature.methods.flow.function import wmc_flow
-from napari_curvature.methods.inpaint.function import tc_inpaint
-from napari_curvature.methods.maps.function import curvature
-from napari_curvature.methods.segment.function import tc_segment
-from napari_curvature.methods.smooth.function import area_smooth
-
-_FUNCTIONS: list[Callable[..., Array]] = [curvature, wmc_flow, tc_denoise, tc_inpaint, tc_segment]
-_FUNCTIONS += [tc_admm, area_smooth, apply_filters]
-OPERATIONS = {function.__name__: function for function in _FUNCTIONS}
+import napari_curvature as nc
 
 
-def complete(
-    function: Callable[..., Any], parameters: dict[str, Any], axes: str, spacing: tuple[float, ...]
-) -> Step:
-    """A step with every parameter: those given, the image's layout, and the defaults."""
-    signature = inspect.signature(function)
-    layout = {"axes": axes, "spacing": spacing}
-    taken = {name: value for name, value in layout.items() if name in signature.parameters}
-    bound = signature.bind(None, **taken | parameters)
-    bound.apply_defaults()
-    return Step(operation=function.__name__, parameters=dict(list(bound.arguments.items())[1:]))
+@dataclass(frozen=True)
+class Operation:
+    name: str
+    """Of the public function. It is imported on first use."""
+    command: str
+    gives: Literal["image", "labels", "table", "filters"]
+    ending: str = ""
+    """What a result's layer adds to its source's name."""
+    title: str = ""
+    """Of its widget, if it has one of its own."""
+
+    @property
+    def function(self) -> Callable[..., Any]:
+        return getattr(nc, self.name)
+
+    @property
+    def own_suffix(self) -> str | None:
+        """The ending of its output file, unless that is a stack."""
+        return {"table": ".csv", "filters": ".json"}.get(self.gives)
 
 
-def axes_after(operation: str, axes: str) -> str:
-    return axes.replace("S", "") if operation == "tc_segment" else axes
+_LIST = [
+    Operation("curvature", "curvature", "image", "map", "Curvature map"),
+    Operation("wmc_flow", "flow", "image", "flow", "WMC flow"),
+    Operation("tc_denoise", "denoise", "image", "denoised", "TC denoise"),
+    Operation("tc_inpaint", "inpaint", "image", "repaired", "TC inpaint"),
+    Operation("tc_segment", "segment", "labels", "objects", "TC segment"),
+    Operation("area_smooth", "smooth", "image", "smoothed", "Smooth or deconvolve"),
+    Operation("learn_filters", "learn", "filters"),
+    Operation("apply_filters", "filter", "image", "smoothed"),
+    Operation("tc_admm", "admm", "image", "denoised"),
+    Operation("measure_curvature", "measure", "table", title="Measure curvature"),
+]
+OPERATIONS = {operation.name: operation for operation in _LIST}
+COMMANDS = {operation.command: operation for operation in _LIST}

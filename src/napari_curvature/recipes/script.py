@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_curvature.methods.denoise.noise import Noise
 from napari_curvature.methods.filters.function import Filters
-from napari_curvature.recipes.catalogue import axes_after
+from napari_curvature.recipes.catalogue import OPERATIONS
 
 _UNPACK = """
 def unpack(text):
@@ -26,29 +26,23 @@ def script_for(history: Mapping[str, Any]) -> str:
     arrays: list[np.ndarray] = []
     order = source.pop("order", None)
     if "layer" in source:
-        level = "[0]" if source.get("multiscale") else ""
         lines = ["# Run this in napari's console, with the layer open."]
-        lines.append(f"result = viewer.layers[{source['layer']!a}].data{level}")
+        lines.append(f"result = nc.layer_to_stack(viewer.layers[{source['layer']!a}])")
     else:
-        lines = [_call("result = nc.open_stack", ascii(source.pop("path")), source, []) + ".data"]
+        lines = [_call("result = nc.open_stack", ascii(source.pop("path")), source, [])]
     if order:
-        lines.append(f"result = result.transpose({_literal(order, arrays)})")
+        lines.append("colours_last = result.axes.replace('S', '') + 'S'")
+        moved = f"result.data.transpose({_literal(order, arrays)})"
+        lines.append(f"result = nc.Stack({moved}, colours_last, result.spacing, result.unit)")
     for step in history["steps"]:
         streamed = step.get("saved_as")
         image = (
-            "result"
-            if streamed or step["operation"] == "measure_curvature"
-            else "np.asarray(result)"
+            "result" if streamed or OPERATIONS[step["operation"]].own_suffix else "result.compute()"
         )
         lines.append(_call(f"result = nc.{step['operation']}", image, step["parameters"], arrays))
         if streamed:
-            axes = axes_after(step["operation"], step["parameters"]["axes"])
-            name, layout = (
-                ascii(Path(streamed).name),
-                {"axes": axes, "spacing": step["parameters"].get("spacing")},
-            )
-            lines.append(_call("nc.save_stack", f"{name}, result", layout, arrays))
-            lines.append(f"result = nc.open_stack({name}).data")
+            name = ascii(Path(streamed).name)
+            lines += [f"nc.save_stack({name}, result)", f"result = nc.open_stack({name})"]
     return _assemble(arrays, lines)
 
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.arrays import Array, as_array, as_companion, float_dtype
+from napari_curvature.engine.arrays import Array, as_companion, float_dtype
 from napari_curvature.engine.checks import check_choice, check_count, check_number
 from napari_curvature.engine.grid import resolve_grid
-from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.engine.run import Job, run
 from napari_curvature.methods.penalties import PENALTIES, curvature_weight
+from napari_curvature.stack.calls import recorded
 
 
 @recorded
@@ -66,7 +66,6 @@ def tc_admm(
     >>> bool(nc.tc_admm(noisy).std() < 5)
     True
     """
-    image = as_array(image)
     if image.ndim > 2 and axes is None:
         raise ValueError(
             f"tc_admm is 2D, got an image of shape {image.shape}: pass axes, such as 'YXS', "

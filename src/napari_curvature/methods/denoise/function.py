@@ -4,14 +4,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from napari_curvature.engine.arrays import Array, as_array
+from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
-from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.run import Job, run
 from napari_curvature.methods.denoise.model import Model
 from napari_curvature.methods.denoise.noise import NoiseArgument, noise_table
 from napari_curvature.methods.penalties import PENALTIES
+from napari_curvature.stack.calls import recorded
 
 MAX_STRENGTH = 100
 
@@ -65,7 +65,6 @@ def tc_denoise(
     >>> bool((nc.tc_denoise(noisy) - truth).std() < (noisy - truth).std() / 3)
     True
     """
-    image = as_array(image)
     grid = resolve_grid(image.shape, axes, spacing, per_plane)
     grid = _coupled(grid, check_number("time_coupling", time_coupling, zero=True, at_most=1))
     model = Model(

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.arrays import Array, as_array
+from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.sampling import channel_shape, channels, sample_windows
 from napari_curvature.methods.denoise.noise_fit import fit_noise
+from napari_curvature.stack.calls import takes_stacks
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Noise:
 NoiseArgument = float | Noise | Sequence[float | Noise] | None
 
 
+@takes_stacks
 def estimate_noise(
     image: Any, *, axes: str | None = None, spacing: Spacing = None, per_plane: bool = False
 ) -> Noise | tuple[Noise, ...]:
@@ -83,7 +85,6 @@ def estimate_noise(
     >>> round(nc.estimate_noise(noisy).sigma)
     5
     """
-    image = as_array(image)
     grid = resolve_grid(image.shape, axes, spacing, per_plane)
     table = noise_table(None, image, grid)
     return tuple(table.flat) if channels(grid)[0] else table.item()

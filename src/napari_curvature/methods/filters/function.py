@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.arrays import Array, as_array, float_dtype
+from napari_curvature.engine.arrays import Array, float_dtype
 from napari_curvature.engine.grid import Spacing, resolve_grid
-from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.run import Job, run
 from napari_curvature.io.draft import draft_file
 from napari_curvature.kernels.missing import mark_missing
 from napari_curvature.kernels.padding import interior, pad, replicate_border
 from napari_curvature.methods.filters.least_filter import flat_offsets, forward
+from napari_curvature.stack.calls import recorded
 
 _FORMAT, _FORMAT_VERSION = "napari-curvature filters", 1
 
@@ -92,7 +92,6 @@ def apply_filters(
     array
         float32 (float64 for float64 input), lazy if `image` is.
     """
-    image = as_array(image)
     if not isinstance(filters, Filters | str | os.PathLike):
         raise TypeError(f"filters must be Filters or a path, got {type(filters).__name__}.")
     kernels = np.array((filters if isinstance(filters, Filters) else Filters.load(filters)).kernels)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.arrays import Array, as_array
+from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.checks import check_count, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import report
@@ -20,12 +20,14 @@ from napari_curvature.methods.filters.least_filter import (
 )
 from napari_curvature.methods.smooth.contrast import find_contrast
 from napari_curvature.methods.smooth.function import MAX_WEIGHT, check_norm
+from napari_curvature.stack.calls import takes_stacks
 
 _LAYERS, _STEPS, _BATCH, _EVALUATE_EVERY = 2, 600, 8, 20
 _PATCH = {2: (48, 48), 3: (10, 20, 20)}
 _LEARNING_RATE = {2: 0.01, 3: 0.003}
 
 
+@takes_stacks
 def learn_filters(
     image: Any,
     weight: float,
@@ -67,7 +69,6 @@ def learn_filters(
     >>> bool(nc.apply_filters(noisy, filters).std() < 5)
     True
     """
-    image = as_array(image)
     grid = resolve_grid(image.shape, axes, spacing, per_plane)
     weight, norm = check_number("weight", weight, at_most=MAX_WEIGHT), check_norm(norm)
     if check_count("count", count) not in (4, 8, 16):

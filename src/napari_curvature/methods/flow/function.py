@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.arrays import Array, as_array, float_dtype
+from napari_curvature.engine.arrays import Array, float_dtype
 from napari_curvature.engine.checks import check_choice, check_count, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
-from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.engine.run import Job, run_in_rounds
 from napari_curvature.kernels.classical_wmc import classical_step
 from napari_curvature.kernels.half_window import half_window_step
 from napari_curvature.kernels.missing import mark_missing
 from napari_curvature.kernels.padding import interior, pad, replicate_border
+from napari_curvature.stack.calls import recorded
 
 SCHEMES = {"half_window": half_window_step, "classical": classical_step}
 
@@ -64,7 +64,6 @@ def wmc_flow(
     >>> bool((nc.wmc_flow(edge, 50) == edge).all())
     True
     """
-    image = as_array(image)
     grid = resolve_grid(image.shape, axes, spacing, per_plane)
     iterations = check_count("iterations", iterations)
     step = check_number("step", step, at_most=1)

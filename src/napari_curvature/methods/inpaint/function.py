@@ -7,13 +7,13 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from napari_curvature.engine.arrays import Array, as_array, as_companion, float_dtype
+from napari_curvature.engine.arrays import Array, as_companion, float_dtype
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
-from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.progress import compute, stage
 from napari_curvature.engine.pyramid import double, halve, pool_all, pool_mean
 from napari_curvature.engine.run import Job, run
 from napari_curvature.methods.inpaint.model import bounding_box, fill_block
+from napari_curvature.stack.calls import recorded
 
 # Rounds of re-reading the directions, and iterations in each. Coarse levels have few voxels to
 # fill and decide what connects to what, so they get more.
@@ -60,7 +60,6 @@ def tc_inpaint(
     >>> bool(abs(nc.tc_inpaint(np.where(mask, 0, ramp), mask) - ramp).max() < 0.1)
     True
     """
-    image = as_array(image)
     grid = resolve_grid(image.shape, axes, spacing, per_plane)
     mask = as_companion(mask, "mask", grid)
     mask = mask if mask.dtype == bool else mask != 0

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.arrays import Array, as_array, float_dtype
+from napari_curvature.engine.arrays import Array, float_dtype
 from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
-from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.run import Job, run
 from napari_curvature.kernels.gaussian import gaussian_radius, gaussian_smooth
 from napari_curvature.kernels.level_set import gradient_magnitude
 from napari_curvature.kernels.missing import fill_from_neighbours, find_missing, widen
-from napari_curvature.methods.maps.kinds import KINDS, Landscape, Scheme, Sizes
+from napari_curvature.methods.maps.kinds import KINDS, Landscape, Scheme, Sizes, unit_of
+from napari_curvature.stack.calls import recorded
 
 
-@recorded
+@partial(recorded, value_unit=unit_of)
 def curvature(
     image: Any,
     kind: str,
@@ -69,7 +69,6 @@ def curvature(
     >>> round(float(nc.curvature(disc, "level_set")[32, 52]), 3)
     0.05
     """
-    image = as_array(image)
     grid = grid_for(kind, image.shape, axes, spacing, per_plane)
     return _map(
         image,

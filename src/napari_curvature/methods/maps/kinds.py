@@ -1,8 +1,9 @@
 """The table of curvature kinds: what each means, and which kernel computes each scheme."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -213,3 +214,8 @@ KINDS = {
         signed=False,
     ),
 }
+
+
+def unit_of(parameters: Mapping[str, Any], length: str) -> str | None:
+    unit = KINDS[parameters["kind"]].unit
+    return unit.format(unit=length) if "{unit}" in unit else None

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.arrays import Array, as_array, as_companion
+from napari_curvature.engine.arrays import Array, as_companion
 from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
-from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.run import Job, check_fits, run
 from napari_curvature.engine.sampling import channel_shape, channels
 from napari_curvature.methods.penalties import PENALTIES
 from napari_curvature.methods.segment.model import Boundary
 from napari_curvature.methods.segment.phases import Phases, find_phases
+from napari_curvature.stack.calls import recorded
 
 
 @recorded
@@ -66,7 +66,6 @@ def tc_segment(
     >>> bool((nc.tc_segment(noisy) == square).mean() > 0.99)
     True
     """
-    image = as_array(image)
     grid = resolve_grid(image.shape, axes, spacing, per_plane)
     boundary = Boundary(
         strength=check_number("strength", strength, zero=True, at_most=100),

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from napari_curvature.engine.arrays import Array, as_array
+from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Spacing, resolve_grid
-from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.run import Job, run
 from napari_curvature.methods.smooth.blur import resolve_psf
 from napari_curvature.methods.smooth.contrast import contrast_table
 from napari_curvature.methods.smooth.model import AreaModel
+from napari_curvature.stack.calls import recorded
 
 MAX_WEIGHT = 1000
 
@@ -61,7 +61,6 @@ def area_smooth(
     >>> round(float(nc.area_smooth(ramp, 10, norm=1)[10, 50]), -1)
     50.0
     """
-    image = as_array(image)
     grid = resolve_grid(image.shape, axes, spacing, per_plane)
     # Below this the regulariser is lost in float32 rounding.
     weight = max(check_number("weight", weight, zero=True, at_most=MAX_WEIGHT), 1e-9)

@@ -8,12 +8,12 @@ from napari import Viewer
 
 from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.engine.sampling import sample_windows
-from napari_curvature.io.units import shown
 from napari_curvature.methods.maps.function import grid_for, slope_map
 from napari_curvature.methods.maps.kinds import KINDS
 from napari_curvature.plugin.source import Deferred, LayerSource
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.image_panel import ImagePanel
+from napari_curvature.stack.units import shown
 
 
 class CurvatureMap(ImagePanel):
@@ -35,15 +35,17 @@ class CurvatureMap(ImagePanel):
         super().__init__(napari_viewer, main, [self.scheme, self.intensity_scale])
 
     def missing(self) -> str | None:
-        flat = self.per_plane.value or not self.layout_in_use or len(self.layout_in_use.spacing) < 3
+        flat = self.per_plane.value or not self.calibration or len(self.calibration.spacing) < 3
         if flat and 2 not in KINDS[self.kind.value].dimensions:
             return super().missing() or "This curvature needs a Z axis, and Plane by plane off."
         return super().missing()
 
     def on_settings_changed(self) -> None:
-        kind, layout = KINDS[self.kind.value], self.layout_in_use
-        unit = kind.unit.format(unit=shown(layout.unit if layout else None))
-        planes = layout is not None and len(layout.spacing) == 3 and 3 not in kind.dimensions
+        kind, calibration = KINDS[self.kind.value], self.calibration
+        unit = kind.unit.format(unit=shown(calibration.unit if calibration else None))
+        planes = (
+            calibration is not None and len(calibration.spacing) == 3 and 3 not in kind.dimensions
+        )
         self.hint.say(f"{kind.meaning} Unit: {unit}." + " Computed plane by plane." * planes)
         self.scheme.enabled, self.intensity_scale.enabled = len(kind.schemes) > 1, kind.reach == 1
         super().on_settings_changed()

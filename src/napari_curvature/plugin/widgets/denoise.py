@@ -34,7 +34,7 @@ class Denoise(ImagePanel):
             "strength": self.strength.value,
             "noise": self.noise.value or Deferred(lambda: _noise_of(source)),
             "penalty": self.penalty.value,
-            "time_coupling": self.time_coupling.value if "T" in source.layout.axes else 0.0,
+            "time_coupling": self.time_coupling.value if "T" in source.calibration.axes else 0.0,
         }
 
     def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
@@ -47,7 +47,7 @@ class Denoise(ImagePanel):
         self._estimator = self._estimator or Runner(self.native)
         self._estimator.cancel()
         source = self.source
-        self.time_coupling.enabled = source is not None and "T" in source.layout.axes
+        self.time_coupling.enabled = source is not None and "T" in source.calibration.axes
         self.hint.say("" if source is None else "Measuring the noise…")
         if source is not None:
             self._estimator.start(lambda: _noise_of(source), self._show_noise, self.fail)

@@ -6,8 +6,9 @@ from typing import Any
 
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from napari_curvature.plugin.layout import Layout
-from napari_curvature.recipes.batch import OWN_SUFFIXES, FileJob, into_folder, stacks_in
+from napari_curvature.recipes.batch import FileJob, into_folder, stacks_in
+from napari_curvature.recipes.catalogue import OPERATIONS
+from napari_curvature.stack.calibration import Calibration
 
 
 def ask_for_folders(parent: QWidget) -> tuple[Path, Path] | None:
@@ -23,15 +24,19 @@ def process_folder(
     output: Path,
     operation: str,
     parameters: Callable[[], dict[str, Any]],
-    layout: Layout | None,
+    calibration: Calibration | None,
 ) -> str:
-    """Returns a report. A `layout` replaces what the files say."""
-    pairs = into_folder(stacks_in(folder), output, OWN_SUFFIXES.get(operation, ".ome.tif"))
+    """Returns a report. A `calibration` replaces what the files say."""
+    pairs = into_folder(stacks_in(folder), output, OPERATIONS[operation].own_suffix or ".ome.tif")
     if not pairs:
         raise ValueError(f"{folder} holds no TIFF or OME-Zarr stacks.")
     opening = {}
-    if layout is not None:
-        opening = {"axes": layout.axes, "spacing": layout.spacing, "unit": layout.unit or "px"}
+    if calibration is not None:
+        opening = {
+            "axes": calibration.axes,
+            "spacing": calibration.spacing,
+            "unit": calibration.unit or "px",
+        }
     output.mkdir(parents=True, exist_ok=True)
     outcomes = list(FileJob(operation, parameters(), opening).run(pairs))
     failed = [f"{one.source.name}: {one.error}" for one in outcomes if one.error]

@@ -11,7 +11,7 @@ from napari import Viewer
 from napari.layers import Image, Layer
 from qtpy.QtCore import QEvent, QObject, QTimer
 
-from napari_curvature.plugin.layout import METADATA_KEY
+from napari_curvature.plugin.calibration import METADATA_KEY
 from napari_curvature.plugin.preview import AFTER, BEFORE, REMOVED, SPLIT, Preview, Request
 from napari_curvature.plugin.results import RESULTS_FOLDER, Result, compute_result
 from napari_curvature.plugin.source import LayerSource, resolved
@@ -74,7 +74,7 @@ class ImagePanel(Panel):
     def on_input_changed(self) -> None:
         layer = self.layer.value
         try:
-            self.source = None if layer is None else LayerSource(layer, self.layout_in_use)
+            self.source = None if layer is None else LayerSource(layer, self.calibration)
         except (TypeError, ValueError) as error:
             self.source, self.problem = None, str(error)
 
@@ -115,9 +115,8 @@ class ImagePanel(Panel):
             result.source.layer.visible = False
         self._last = result.metadata
         saved = result.metadata["steps"][-1].get("saved_as")
-        return f"Added '{layer.name}'." + (
-            f" It is too large for memory, and is in {saved}." if saved else ""
-        )
+        large = [f"It is too large for memory, and is in {saved}."] * bool(saved)
+        return " ".join([f"Added '{layer.name}'.", *result.remarks, *large])
 
     def _connect_preview(self) -> None:
         # Many events of one mouse move become one update.

@@ -13,18 +13,17 @@ from qtpy.QtWidgets import QFileDialog
 from napari_curvature.engine.grid import Grid, resolve_grid
 from napari_curvature.io.tables import save_table
 from napari_curvature.measuring.contour import measure_path
-from napari_curvature.measuring.objects import measure_curvature, measure_objects
+from napari_curvature.measuring.objects import measure_objects
 from napari_curvature.measuring.samples import Measured
 from napari_curvature.measuring.tables import object_table, point_table
+from napari_curvature.plugin.calibration import METADATA_KEY
 from napari_curvature.plugin.geometry import placement
-from napari_curvature.plugin.layout import METADATA_KEY
 from napari_curvature.plugin.masks import outlines_of
 from napari_curvature.plugin.measured_layers import curvature_layer
 from napari_curvature.plugin.source import FORMAT_VERSION, LayerSource
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.measurements_view import Measurements, MeasurementsView
 from napari_curvature.plugin.widgets.panel import Panel
-from napari_curvature.recipes.catalogue import complete
 from napari_curvature.recipes.script import script_for, script_for_paths
 
 _QUANTITIES = [("Mean curvature", "curvature"), ("Gaussian curvature", "gaussian")]
@@ -67,13 +66,15 @@ class Measure(Panel):
         return super().missing() or ("Draw a path, polygon or ellipse." if undrawn else None)
 
     def on_settings_changed(self) -> None:
-        layout, labels = self.layout_in_use, isinstance(self.layer.value, Labels)
-        solid = layout is not None and len(layout.spacing) == 3 and not self.per_plane.value
+        calibration, labels = self.calibration, isinstance(self.layer.value, Labels)
+        solid = (
+            calibration is not None and len(calibration.spacing) == 3 and not self.per_plane.value
+        )
         self.quantity.enabled = labels and solid
 
     def run(self) -> None:
-        layer, layout = self.layer.value, self.layout_in_use
-        assert layout is not None
+        layer, calibration = self.layer.value, self.calibration
+        assert calibration is not None
         measure = self._of_shapes(layer) if isinstance(layer, Shapes) else self._of_labels(layer)
         common, quantity = (
             placement(layer) | {"name": f"{layer.name} curvature"},
@@ -84,7 +85,10 @@ class Measure(Panel):
             (objects, grid, metadata, script), table = done
             if not objects:
                 raise ValueError(f"'{layer.name}' holds no objects.")
-            self.measurements, self._script = Measurements(objects, grid, table, layout), script
+            self.measurements, self._script = (
+                Measurements(objects, grid, table, calibration),
+                script,
+            )
             self._saving.enabled = True
             metadata = {
                 METADATA_KEY: {"format_version": FORMAT_VERSION, **metadata, "table": table}
@@ -101,7 +105,7 @@ class Measure(Panel):
 
         def work() -> Any:
             measured = measure()
-            return measured, object_table(measured[0], measured[1], layout.unit)
+            return measured, object_table(measured[0], measured[1], calibration.unit)
 
         self.start(work, finish)
 
@@ -117,15 +121,19 @@ class Measure(Panel):
         assert done is not None
 
         def work() -> None:
-            table = point_table(done.objects, done.grid, done.layout.unit) if points else done.table
+            table = (
+                point_table(done.objects, done.grid, done.calibration.unit)
+                if points
+                else done.table
+            )
             save_table(path, table, overwrite=True)
 
         self.start(work, lambda _: f"Saved {path}.")
 
     def _of_labels(self, layer: Labels) -> Work:
-        source = LayerSource(layer, self.layout_in_use)
-        parameters = self.file_operation()[1]() | {"unit": source.layout.unit}
-        step = complete(measure_curvature, parameters, **source.grid)
+        source = LayerSource(layer, self.calibration)
+        parameters: dict[str, Any] = self.file_operation()[1]() | {"unit": source.calibration.unit}
+        step = {"operation": "measure_curvature", "parameters": parameters | source.grid}
         grid = resolve_grid(source.data.shape, per_plane=parameters["per_plane"], **source.grid)
 
         def work() -> Any:
@@ -137,9 +145,11 @@ class Measure(Panel):
         return work
 
     def _of_shapes(self, layer: Shapes) -> Work:
-        layout, sigma = self.layout_in_use, self.sigma.value or None
-        assert layout is not None
-        grid = resolve_grid((2,) * layer.ndim, layout.axes, layout.spacing, per_plane=True)
+        calibration, sigma = self.calibration, self.sigma.value or None
+        assert calibration is not None
+        grid = resolve_grid(
+            (2,) * layer.ndim, calibration.axes, calibration.spacing, per_plane=True
+        )
         outlines = outlines_of(layer)
         if any(np.ptp(points[:, grid.outer_dims], axis=0).sum() > 0.5 for points, _ in outlines):
             raise ValueError("A shape is not in one image plane: draw it in the usual 2D view.")

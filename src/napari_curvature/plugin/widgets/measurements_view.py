@@ -10,11 +10,11 @@ from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtWidgets import QSplitter, QTableView
 
 from napari_curvature.engine.grid import Grid
-from napari_curvature.io.units import shown
 from napari_curvature.measuring.curves import arc_lengths
 from napari_curvature.measuring.samples import Measured
-from napari_curvature.plugin.layout import Layout
 from napari_curvature.plugin.widgets.plots import Plot
+from napari_curvature.stack.calibration import Calibration
+from napari_curvature.stack.units import shown
 
 _MOST_LINES = 50
 
@@ -25,7 +25,7 @@ class Measurements:
     grid: Grid
     table: pd.DataFrame
     """A row for each of `objects`."""
-    layout: Layout
+    calibration: Calibration
 
 
 class _TableModel(QAbstractTableModel):
@@ -80,7 +80,7 @@ class MeasurementsView(QSplitter):
 
     def _draw(self, row: int) -> None:
         one, table = self.measurements.objects[row], self.measurements.table
-        unit = shown(self.measurements.layout.unit)
+        unit = shown(self.measurements.calibration.unit)
         timed = "T" in self.measurements.grid.axes and table.frame.nunique() > 1
         with self.plot.drawing(1 + timed) as panels:
             panels[0].set_title(
@@ -99,7 +99,7 @@ class MeasurementsView(QSplitter):
                 self._over_time(panels[1], one.label, unit)
 
     def _over_time(self, axes: Any, label: int, unit: str) -> None:
-        table, interval = self.measurements.table, self.measurements.layout.frame_interval
+        table, interval = self.measurements.table, self.measurements.calibration.frame_interval
         for other in [*table.label.unique()[:_MOST_LINES], label]:
             rows = table[(table.label == other) & ~table.too_small]
             times, means = (

@@ -12,20 +12,20 @@ from napari import Viewer
 from napari.layers import Layer
 from qtpy.QtWidgets import QApplication
 
-from napari_curvature.plugin.layout import (
-    Layout,
-    correct_layout,
+from napari_curvature.plugin.calibration import (
+    calibration_of,
+    correct_calibration,
     is_corrected,
-    layout_of,
-    show_layout_on,
+    show_calibration_on,
 )
 from napari_curvature.plugin.preview import is_preview
 from napari_curvature.plugin.subscriptions import Subscriptions
 from napari_curvature.plugin.tasks import Runner, Task
 from napari_curvature.plugin.widgets import controls
+from napari_curvature.plugin.widgets.calibration_editor import CalibrationEditor
 from napari_curvature.plugin.widgets.folders import ask_for_folders, process_folder
-from napari_curvature.plugin.widgets.layout_editor import LayoutEditor
 from napari_curvature.recipes.batch import readable
+from napari_curvature.stack.calibration import Calibration
 
 _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
@@ -50,7 +50,7 @@ class Panel(widgets.Container[Any]):
         self.layer = controls.choice(label, self.layers_of(*self.takes), "The layer to work on.")
         self.per_plane = controls.check("Plane by plane", "Ignore the planes above and below.")
         self.hint, self.message = controls.Text(), controls.Text()
-        self.editor = LayoutEditor(self._on_layout_edited)
+        self.editor = CalibrationEditor(self._on_calibration_edited)
         self.advanced = controls.Fold("Advanced", [*advanced, self.per_plane])
         self.run_button = widgets.PushButton(text="Run", tooltip="Process the whole layer.")
         self.cancel_button = widgets.PushButton(text="Cancel", tooltip="Stop, and keep nothing.")
@@ -80,7 +80,7 @@ class Panel(widgets.Container[Any]):
         self.native.layout().addStretch()
         self.min_width = 300
         self.runner = Runner(self.native, self._show_progress)
-        self.layout_in_use: Layout | None = None
+        self.calibration: Calibration | None = None
         self.problem: str | None = None
         self._watched: Layer | None = None
         self.events = Subscriptions(self.native)
@@ -126,9 +126,7 @@ class Panel(widgets.Container[Any]):
         missing, busy = self.missing(), self.runner.busy
         self.run_button.enabled = self.folder_button.enabled = not missing and not busy
         self._progress_row.native.setVisible(busy)
-        self.per_plane.enabled = (
-            self.layout_in_use is not None and len(self.layout_in_use.spacing) > 2
-        )
+        self.per_plane.enabled = self.calibration is not None and len(self.calibration.spacing) > 2
         if not busy:
             self.message.say(missing or "", warning=bool(missing))
 
@@ -164,8 +162,10 @@ class Panel(widgets.Container[Any]):
         )
 
     def apply_to_folder(self, folder: Path, output: Path) -> None:
-        layout = self.layout_in_use if is_corrected(self.layer.value) else None
-        self.start(partial(process_folder, folder, output, *self.file_operation(), layout), str)
+        calibration = self.calibration if is_corrected(self.layer.value) else None
+        self.start(
+            partial(process_folder, folder, output, *self.file_operation(), calibration), str
+        )
 
     def guarded(self, action: Callable[[], None]) -> Callable[[], None]:
         """`action` for a signal: an error becomes a message in the panel."""
@@ -186,7 +186,7 @@ class Panel(widgets.Container[Any]):
         self.cancel_button.changed.connect(self.cancel)
         self.copy_button.changed.connect(self.guarded(self.copy_script))
         self.folder_button.changed.connect(self.guarded(self._ask_for_folders))
-        self.editor.show_button.changed.connect(self.guarded(self._show_layout))
+        self.editor.show_button.changed.connect(self.guarded(self._show_calibration))
         events = self.viewer.layers.events
         self.events.follow([events.inserted, events.removed, events.renamed], self._on_layer_list)
         self.events.follow([events.removing], self._use_canvas_context)
@@ -212,29 +212,29 @@ class Panel(widgets.Container[Any]):
 
     def _read_layer(self, event: Any = None) -> None:
         layer = self.layer.value
-        self.layout_in_use, self.problem = None if layer is None else layout_of(layer), None
+        self.calibration, self.problem = None if layer is None else calibration_of(layer), None
         shape = (
             ()
             if layer is None
             else tuple(np.ceil(np.nan_to_num(layer.extent.data[1])).astype(int) + 1)
         )
-        self.editor.show_layout(self.layout_in_use, shape)
+        self.editor.show_calibration(self.calibration, shape)
         self.on_input_changed()
         self._on_setting()
 
-    def _on_layout_edited(self) -> None:
+    def _on_calibration_edited(self) -> None:
         try:
-            self.layout_in_use, self.problem = self.editor.edited_layout(), None
+            self.calibration, self.problem = self.editor.edited(), None
         except ValueError as error:
             self.problem = str(error)
         else:
-            correct_layout(self.layer.value, self.layout_in_use)
-            self.editor.summarise(self.layout_in_use)
+            correct_calibration(self.layer.value, self.calibration)
+            self.editor.summarise(self.calibration)
             self.on_input_changed()
         self._on_setting()
 
-    def _show_layout(self) -> None:
-        show_layout_on(self.layer.value, self.editor.edited_layout())
+    def _show_calibration(self) -> None:
+        show_calibration_on(self.layer.value, self.editor.edited())
         self._read_layer()
         self.viewer.fit_to_view()
 

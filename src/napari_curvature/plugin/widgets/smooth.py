@@ -84,7 +84,7 @@ class Smooth(ImagePanel):
         if self.mode.value != DECONVOLVE:
             return {"weight": self.weight.value, "norm": 1 if self.mode.value == OUTLIERS else 2}
         widths = {"Z": self.width_z.value, "Y": self.width_xy.value, "X": self.width_xy.value}
-        psf: Any = [widths[letter] for letter in source.layout.axes if letter in widths]
+        psf: Any = [widths[letter] for letter in source.calibration.axes if letter in widths]
         if (bead := self.psf.value) is not None:
             if bead is source.layer:
                 raise ValueError("The blur must be another layer than the image.")
@@ -95,18 +95,18 @@ class Smooth(ImagePanel):
     def on_input_changed(self) -> None:
         super().on_input_changed()
         # The user's widths stay when only the channel changes.
-        if self.layout_in_use is not None and self.layout_in_use.spacing != self._widths_for:
-            self._widths_for = self.layout_in_use.spacing
-            sizes = dict(zip(self.layout_in_use.axes, self.layout_in_use.sizes, strict=True))
-            self.width_xy.value = 1.5 * min(self.layout_in_use.spacing)
+        if self.calibration is not None and self.calibration.spacing != self._widths_for:
+            self._widths_for = self.calibration.spacing
+            sizes = dict(zip(self.calibration.axes, self.calibration.sizes, strict=True))
+            self.width_xy.value = 1.5 * min(self.calibration.spacing)
             self.width_z.value = max(sizes.get("Z", 0), 2.5 * self.width_xy.value)
 
     def on_settings_changed(self) -> None:
-        mode, layout = self.mode.value, self.layout_in_use
+        mode, calibration = self.mode.value, self.calibration
         gaussian = mode == DECONVOLVE and self.psf.value is None
         self.psf.visible = self.non_negative.visible = mode == DECONVOLVE
         self.width_xy.visible = gaussian
-        self.width_z.visible = gaussian and layout is not None and "Z" in layout.axes
+        self.width_z.visible = gaussian and calibration is not None and "Z" in calibration.axes
         self.robust.visible = mode in (DECONVOLVE, LEARNED)
         self.kernel_count.visible = self.seed.visible = mode == LEARNED
         if self._learning.parent is not None:

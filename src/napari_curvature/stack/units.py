@@ -50,13 +50,18 @@ def seconds(value: Any, unit: object) -> float | None:
     return amount * factor if amount and factor else None
 
 
-def positive(value: Any) -> float | None:
-    """`value` if it is a usable size. Files put 0, -1 or text where they have none."""
+def finite(value: Any) -> float:
+    """`value` as a number, or 0."""
     try:
         number = float(value)
     except (TypeError, ValueError):
-        return None
-    return number if math.isfinite(number) and number > 1e-18 else None
+        return 0.0
+    return number if math.isfinite(number) else 0.0
+
+
+def positive(value: Any) -> float | None:
+    """`value` if it is a usable size. Files put 0, -1 or text where they have none."""
+    return finite(value) if finite(value) > 1e-18 else None
 
 
 def shown(unit: str | None) -> str:

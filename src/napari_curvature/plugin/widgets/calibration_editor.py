@@ -7,14 +7,14 @@ from typing import Any
 from magicgui import widgets
 
 from napari_curvature.engine.grid import SPATIAL_AXES, check_axes, check_spacing
-from napari_curvature.io.units import LENGTHS, shown
-from napari_curvature.plugin.layout import Layout
 from napari_curvature.plugin.widgets.controls import Fold, Text, choice, form
+from napari_curvature.stack.calibration import Calibration
+from napari_curvature.stack.units import LENGTHS, shown
 
 _MEANINGS = [("Time", "T"), ("Channel", "C"), ("Z (depth)", "Z"), ("Y", "Y"), ("X", "X")]
 
 
-class LayoutEditor(widgets.Container[Any]):
+class CalibrationEditor(widgets.Container[Any]):
     def __init__(self, on_edit: Callable[[], None]) -> None:
         self.summary, self.notes, self._on_edit = Text(), Text(), on_edit
         units = [("pixels", ""), *((shown(unit), unit) for unit in LENGTHS)]
@@ -26,45 +26,51 @@ class LayoutEditor(widgets.Container[Any]):
         self.unit.native.setMinimumContentsLength(5)
         self.fold = Fold("Axes and voxel size", [last_row], labels=False)
         self.rows: list[tuple[widgets.ComboBox, widgets.LineEdit]] = []
-        self._shown: Layout | None = None
+        self._shown: Calibration | None = None
         super().__init__(widgets=[self.summary, self.notes, self.fold], labels=False)
         self.margins = (0, 0, 0, 0)
 
-    def show_layout(self, layout: Layout | None, shape: tuple[int, ...] = ()) -> None:
+    def show_calibration(
+        self, calibration: Calibration | None, shape: tuple[int, ...] = ()
+    ) -> None:
         """`shape` leaves out the colours of an RGB layer, which cannot be reassigned."""
-        self._shown = layout
-        self.fold.enabled = layout is not None
+        self._shown = calibration
+        self.fold.enabled = calibration is not None
         del self.fold.body[:-1]
         self.rows = []
-        if layout is not None:
+        if calibration is not None:
             with self.unit.changed.blocked():
-                self.unit.value = layout.unit if layout.unit in LENGTHS else ""
-            for length, letter, size in zip(shape, layout.axes, layout.sizes, strict=False):
+                self.unit.value = calibration.unit if calibration.unit in LENGTHS else ""
+            for length, letter, size in zip(
+                shape, calibration.axes, calibration.sizes, strict=False
+            ):
                 self._add_row(length, letter, size)
-        self.summarise(layout)
+        self.summarise(calibration)
 
-    def summarise(self, layout: Layout | None) -> None:
+    def summarise(self, calibration: Calibration | None) -> None:
         sizes = (
-            " \N{MULTIPLICATION SIGN} ".join(f"{size:.4g}" for size in layout.spacing)
-            if layout
+            " \N{MULTIPLICATION SIGN} ".join(f"{size:.4g}" for size in calibration.spacing)
+            if calibration
             else ""
         )
         self.summary.say(
-            f"Axes {layout.axes}, voxel {sizes} {shown(layout.unit)}" if layout else ""
+            f"Axes {calibration.axes}, voxel {sizes} {shown(calibration.unit)}"
+            if calibration
+            else ""
         )
-        self.notes.say(" ".join(layout.notes) if layout else "", warning=True)
+        self.notes.say(" ".join(calibration.notes) if calibration else "", warning=True)
 
-    def edited_layout(self) -> Layout:
+    def edited(self) -> Calibration:
         """Raises ValueError while the rows contradict each other."""
         assert self._shown is not None
         count = len(self.rows)
         axes = "".join(meaning.value for meaning, _ in self.rows) + self._shown.axes[count:]
         sizes = tuple(_size(box.value) for _, box in self.rows) + self._shown.sizes[count:]
-        layout = replace(
+        calibration = replace(
             self._shown, axes=axes, sizes=sizes, unit=self.unit.value or None, notes=()
         )
-        check_spacing(check_axes((0,) * len(axes), axes), layout.spacing)
-        return layout
+        check_spacing(check_axes((0,) * len(axes), axes), calibration.spacing)
+        return calibration
 
     def _add_row(self, length: int, letter: str, size: float) -> None:
         other = ("Other", "Q" if letter in "TCZYX" else letter)

@@ -7,12 +7,13 @@ import numpy as np
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.views import View
 from napari_curvature.io.contents import Contents
+from napari_curvature.stack.stack import Stack
 
 _DROPPED = "-"
 
 
 @dataclass(frozen=True)
-class Layout:
+class Storage:
     stored_as: str
     """For each of the array's axes, the file's axis that holds it."""
     axes: str
@@ -21,6 +22,11 @@ class Layout:
     """The file's axes, shape and type."""
     exact: bool
     """Whether values that `dtype` cannot hold are an error, and not rounded and clipped."""
+
+    def channels(self, stack: Stack) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The names and colours for the file's C axis, unless another axis has borrowed it."""
+        borrowed = "C" in self.axes and "C" not in stack.axes
+        return ((), ()) if borrowed else (stack.channel_names, stack.channel_colors)
 
     def place(self, block: np.ndarray, region: Region) -> tuple[np.ndarray, Region]:
         """A block of the array as a block of the file, and where it goes."""
@@ -36,9 +42,9 @@ class Layout:
         return values.transpose(order).reshape([s.stop - s.start for s in target]), target
 
 
-def fit_layout(
+def fit_storage(
     axes: str, shape: tuple[int, ...], slots: str, dtype: np.dtype, exact: bool
-) -> Layout:
+) -> Storage:
     """An axis that is none of the format's `slots` borrows a free one."""
     free = [letter for letter in "CTZ" if letter not in axes]
     stored_as = ""
@@ -51,7 +57,7 @@ def fit_layout(
         stored_as += letter if letter in slots else free.pop(0) if length > 1 else _DROPPED
     lengths = {"Y": 1, "X": 1} | dict(zip(stored_as, shape, strict=True))
     used = "".join(letter for letter in slots if letter in lengths)
-    return Layout(stored_as, used, tuple(lengths[letter] for letter in used), dtype, exact)
+    return Storage(stored_as, used, tuple(lengths[letter] for letter in used), dtype, exact)
 
 
 def convert(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
