@@ -15,12 +15,11 @@ demo: $(VENV)/.gui
 test: $(VENV)/.test
 	$(XVFB) $(BIN)/pytest -q -n 2 --dist loadfile
 
-# In an environment of its own, with each dependency at the lowest version allowed.
-test-lowest: $(BIN)/pip
-	$(PYTHON) -m venv $(VENV)/lowest
-	$(BIN)/python scripts/lowest_versions.py > $(VENV)/lowest/pins.txt
-	$(VENV)/lowest/bin/pip install --quiet --no-compile -c $(VENV)/lowest/pins.txt --editable ".[test]"
-	$(XVFB) $(VENV)/lowest/bin/pytest -q -n 2 --dist loadfile $(TESTS)
+# With each dependency at the lowest version allowed, laid over the usual environment.
+test-lowest: $(VENV)/.test
+	$(BIN)/pip install --quiet --no-compile --upgrade --target $(VENV)/lowest \
+		$$($(BIN)/python scripts/lowest_versions.py)
+	PYTHONPATH=$(abspath $(VENV))/lowest $(XVFB) $(BIN)/pytest -q -n 2 --dist loadfile $(TESTS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -61,7 +61,9 @@ contributions:
   readers:
     - command: napari-curvature.read
       accepts_directories: true
-      filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.stk", "*.zarr"]
+      filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.stk", "*.zarr",
+        "*.nd2", "*.czi", "*.lif", "*.mrc", "*.mrcs", "*.rec", "*.st", "*.ali", "*.map",
+        "*.png", "*.jpg", "*.jpeg"]
   writers:
     - command: napari-curvature.write
       display_name: Calibrated stack

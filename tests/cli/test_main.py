@@ -109,3 +109,36 @@ def test_it_runs_without_qt_on_a_local_or_a_given_cluster():
         subprocess.run([*command, "b.zarr", "--scheduler", cluster.scheduler_address], check=True)
     for name in ("a.zarr", "b.zarr"):
         np.testing.assert_array_equal(nc.open_stack(name).data, nc.wmc_flow(IMAGE, **GRID))
+
+
+def test_a_batch_does_every_series_and_one_output_says_which_it_left_out(capsys):
+    with tifffile.TiffWriter("two.ome.tif") as tiff:
+        tiff.write(IMAGE[0])
+        tiff.write(IMAGE[1, :30])
+    assert main(["flow", "two.ome.tif", "results"]) == 0
+    second = tifffile.imread("results/two_series1.ome.tif")
+    np.testing.assert_array_equal(second, nc.wmc_flow(IMAGE[1, :30]))
+    assert main(["flow", "two.ome.tif", "one.tif"]) == 0
+    assert "Series 1 left out" in capsys.readouterr().err
+
+
+def test_a_batch_writes_one_table_for_excel():
+    disc = (np.hypot(*np.mgrid[-20:21, -20:21]) < 10).astype("u1")
+    for name in ("=1+1.tif", "5 µm.tif"):
+        tifffile.imwrite(name, disc)
+    assert main(["measure", "=1+1.tif", "5 µm.tif", "tables", "--decimal-comma"]) == 0
+    stored = Path("tables/all-files.csv").read_bytes()
+    assert stored.startswith(b"\xef\xbb\xbffile;series;label;")
+    table = pd.read_csv("tables/all-files.csv", sep=";", decimal=",")
+    assert list(table.file) == ["'=1+1.tif", "5 µm.tif"]
+    assert list(table.curvature_mean) == pytest.approx([0.1, 0.1], rel=0.03)
+
+
+def test_a_decimal_comma_is_named(capsys):
+    assert main(["info", "mask.tif", "--spacing", "1,5"]) == 0
+    assert "understood as 2 numbers: 1 and 5" in capsys.readouterr().err
+    assert main(["info", "in.tif", "--spacing", "0,5", "0,2", "0,2"]) == 1
+    assert "decimal comma" in capsys.readouterr().err
+    with pytest.raises(SystemExit):
+        main(["curvature", "in.tif", "out.tif", "--sigma", "1,5"])
+    assert "decimal comma" in capsys.readouterr().err

@@ -31,7 +31,7 @@ PUBLIC = {
     "imagej_TZCYX.tif": ("TZCYX", (0.125, 0.1242, 0.1242), "um", 10, None),
     "imagej_ZYX_mitotic_plate.tif": ("ZYX", (3, 0.0852, 0.0852), "um", None, None),
     "imagej_ZYX_no_z_spacing.tif": ("ZYX", (1, 0.2416, 0.2416), "um", None, "no z spacing"),
-    "imagej_ovule_implausible_pixel_size.tif": ("ZYX", (1, 0.15, 0.15), "um", None, "two pixel"),
+    "imagej_ovule_implausible_pixel_size.tif": ("ZYX", (0.235, 0.15, 0.15), "um", None, None),
     "multiseries.ome.tiff": ("CYX", (0.65, 0.65), "um", None, "6 images"),
     "ngio_tczyx_v05.ome.zarr": ("TCZYX", (1, 0.5, 0.5), "um", 1, None),
     "ome_multifile": ("ZYX", (1, 1, 1), "um", None, "no z spacing"),
@@ -139,15 +139,15 @@ def test_what_is_no_image_is_refused_by_name(tmp_path):
 
 
 def test_a_folder_is_read_in_natural_order_and_its_axis_can_be_set(tmp_path):
-    for number, plane in zip((1, 2, 9, 10, 11), VOLUME, strict=True):
-        tifffile.imwrite(tmp_path / f"t{number}.{'tif' if number % 2 else 'TIFF'}", plane)
+    for number, plane in zip((7, 8, 9, 10, 11), VOLUME, strict=True):
+        tifffile.imwrite(tmp_path / f"a{number}.{'tif' if number % 2 else 'TIFF'}", plane)
     (tmp_path / "._t1.tif").write_text("resource fork")
     with pytest.warns(UserWarning, match="does not name all its axes|no z spacing"):
         np.testing.assert_array_equal(nc.open_stack(tmp_path).data, VOLUME)
     stack = nc.open_stack(tmp_path, axes="tyx", spacing=(2, 2), unit="microns")
     assert (stack.axes, stack.spacing, stack.unit) == ("TYX", (2, 2), "um")
-    tifffile.imwrite(tmp_path / "t12.tif", VOLUME[0, 1:])
-    with pytest.raises(ValueError, match=r"t12.tif is \(39, 48\)"):
+    tifffile.imwrite(tmp_path / "a12.tif", VOLUME[0, 1:])
+    with pytest.raises(ValueError, match=r"a12.tif is \(39, 48\)"):
         nc.open_stack(tmp_path)
 
 

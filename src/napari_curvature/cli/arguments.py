@@ -14,13 +14,26 @@ from napari_curvature.recipes.catalogue import COMMANDS
 OPENING = ("series", "channel", "axes", "spacing", "unit", "frame_interval")
 
 
-def numbers(text: str) -> list[float]:
-    return [float(part) for part in text.split(",") if part]
+COMMA = "A comma separates numbers here: for a decimal comma, write a point, as in 0.5."
+
+
+class Numbers(list[float]):
+    """Numbers typed with commas between them."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(float(part) for part in text.split(",") if part)
+        self.could_be_one = bool(re.fullmatch(r"\s*\d+,\d+\s*", text))
+
+
+def number(text: str) -> float:
+    if "," in text:
+        raise argparse.ArgumentTypeError(f"{text!r} is not one number. {COMMA}")
+    return float(text)
 
 
 def numbers_or_file(text: str) -> list[float] | Path:
     try:
-        return numbers(text)
+        return Numbers(text)
     except ValueError:
         return Path(text)
 
@@ -32,7 +45,7 @@ _SPECIAL: dict[str, dict[str, Any]] = {
     "mask": _FILE,
     "seeds": _FILE,
     "filters": _FILE,
-    "noise": {"type": numbers, "help": "Its standard deviation, or one per channel as 3,5.5."},
+    "noise": {"type": Numbers, "help": "Its standard deviation, or one per channel as 3,5.5."},
     "psf": {"type": numbers_or_file, "help": "Gaussian widths as 0.6,0.2,0.2, or an image file."},
 }
 
@@ -77,23 +90,26 @@ def _add_parameters(command: argparse.ArgumentParser, function: Callable[..., An
         if default is False:
             options["action"] = "store_true"
         elif default in (None, inspect.Parameter.empty):
-            options |= {"type": str if name == "kind" else float, "required": default is not None}
+            options |= {"type": str if name == "kind" else number, "required": default is not None}
         else:
-            options |= {"type": type(default), "default": default}
+            options |= {
+                "type": number if isinstance(default, float) else type(default),
+                "default": default,
+            }
             options["help"] += " (default: %(default)s)"
         command.add_argument(f"--{name.replace('_', '-')}", **options | _SPECIAL.get(name, {}))
 
 
 def _add_input(command: argparse.ArgumentParser) -> None:
-    sources = "TIFF files, folders of numbered TIFF files, or OME-Zarr folders."
+    sources = "Image files (TIFF, ND2, CZI, LIF, MRC, PNG), folders of numbered ones, or OME-Zarr."
     command.add_argument("inputs", nargs="+", type=Path, metavar="IN", help=sources)
     group = command.add_argument_group("to correct or choose from what an input says")
     group.add_argument("--series", type=int, help="Which image of the file, from 0.")
     group.add_argument("--channel", type=int, help="Only this channel, from 0.")
     group.add_argument("--axes", help="A letter per dimension, such as TZYX.")
-    group.add_argument("--spacing", type=numbers, nargs="+", help="The voxel size, as 2,0.5,0.5.")
+    group.add_argument("--spacing", type=Numbers, nargs="+", help="The voxel size, as 2,0.5,0.5.")
     group.add_argument("--unit", help="The unit of the voxel size, such as um.")
-    group.add_argument("--frame-interval", type=float, help="In seconds.")
+    group.add_argument("--frame-interval", type=number, help="In seconds.")
 
 
 def _add_output(command: argparse.ArgumentParser, own_suffix: str | None) -> None:
@@ -102,6 +118,9 @@ def _add_output(command: argparse.ArgumentParser, own_suffix: str | None) -> Non
     command.add_argument("output", type=Path, metavar="OUT", help=target)
     group = command.add_argument_group("output and resources")
     group.add_argument("--overwrite", action="store_true", help="Replace outputs, never inputs.")
+    if own_suffix == ".csv":
+        tip = "Write 1,5;2,5 for 1.5,2.5, as Excel expects in much of the world."
+        group.add_argument("--decimal-comma", action="store_true", help=tip)
     if own_suffix:
         command.set_defaults(suffix=own_suffix, dtype=None)
     else:

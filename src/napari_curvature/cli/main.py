@@ -10,7 +10,7 @@ from typing import Any
 from dask.utils import format_bytes
 from tqdm import tqdm
 
-from napari_curvature.cli.arguments import OPENING, build_parser, parameter_names
+from napari_curvature.cli.arguments import COMMA, OPENING, Numbers, build_parser, parameter_names
 from napari_curvature.engine.checks import check_count
 from napari_curvature.engine.progress import Monitor, monitored
 from napari_curvature.io.opening import read_stack
@@ -27,6 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.spacing:
         opening["spacing"] = [size for group in options.spacing for size in group]
     try:
+        _explain_commas(options)
         return (
             _info(options.inputs, opening) if options.command == "info" else _run(options, opening)
         )
@@ -42,13 +43,37 @@ def _say(message: str) -> None:
     tqdm.write(message, file=sys.stderr)
 
 
+def _explain_commas(options: Namespace) -> None:
+    """Much of the world types 1,5 for 1.5."""
+    for name, value in vars(options).items():
+        groups = value if name == "spacing" and value else [value]
+        if not any(isinstance(group, Numbers) and group.could_be_one for group in groups):
+            continue
+        sizes = [size for group in groups for size in group]
+        listed = " and ".join(f"{size:g}" for size in sizes)
+        understood = f"--{name} is understood as {len(sizes)} numbers: {listed}."
+        if name == "spacing" and (0 in sizes or len(sizes) > 3):
+            raise ValueError(f"{understood} {COMMA}")
+        _say(f"note: {understood} {COMMA}")
+
+
 def _run(options: Namespace, opening: dict[str, Any]) -> int:
     operation = COMMANDS[options.command]
     given = {name: getattr(options, name) for name in parameter_names(operation.function)}
     parameters = {name: _resolve(name, value) for name, value in given.items()}
     also_read = [value for value in given.values() if isinstance(value, Path)]
-    job = FileJob(operation.name, parameters, opening, options.dtype, options.overwrite, also_read)
     pairs, failures = _pairs(options), 0
+    folder = None if pairs[0][1] == options.output else options.output
+    job = FileJob(
+        operation.name,
+        parameters,
+        opening,
+        options.dtype,
+        options.overwrite,
+        also_read,
+        folder,
+        getattr(options, "decimal_comma", False),
+    )
     layout = "{percentage:3.0f}% |{bar}| {elapsed} so far, {remaining} left"
     with _cluster(options), tqdm(total=1, bar_format=layout, disable=options.quiet) as bar:
         monitor = Monitor(lambda fraction: bar.update(max(min(fraction, 1) - bar.n, 0)))
@@ -67,7 +92,7 @@ def _run(options: Namespace, opening: dict[str, Any]) -> int:
 def _resolve(name: str, value: Any) -> Any:
     if isinstance(value, Path):
         return Filters.load(value) if name == "filters" else read_stack(value).data
-    return value[0] if isinstance(value, list) and len(value) == 1 else value
+    return (value[0] if len(value) == 1 else list(value)) if isinstance(value, list) else value
 
 
 def _pairs(options: Namespace) -> list[tuple[Path, Path]]:
@@ -132,7 +157,8 @@ def _facts(stack: Stack) -> Iterator[tuple[str, object]]:
         yield "values in", stack.value_unit
     if stack.channel_names:
         yield "channels", ", ".join(stack.channel_names)
-    yield "series", stack.series_count
+    names = ", ".join(f"{number}: {name}" for number, name in enumerate(stack.series_names))
+    yield "series", f"{stack.series_count} ({names})" if names else stack.series_count
     yield "levels", len(stack.levels)
     for step in stack.steps:
         yield "made by", f"{step['operation']} {step['parameters']}"

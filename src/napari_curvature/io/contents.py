@@ -23,6 +23,7 @@ class Contents:
     """Each note, and the argument of `open_stack` that settles it, if any."""
     record: dict[str, Any] | None = None
     is_labels: bool = False
+    series_names: list[str] = field(default_factory=list)
 
 
 def check_series(series: int, count: int) -> None:

@@ -10,13 +10,14 @@ from napari_curvature.engine.checks import check_count
 from napari_curvature.engine.grid import SPATIAL_AXES, Spacing, check_axes, check_spacing
 from napari_curvature.engine.lineage import remember
 from napari_curvature.io.contents import Contents
-from napari_curvature.io.origins import name_for
+from napari_curvature.io.folder_reader import read_folder
+from napari_curvature.io.origins import as_url, name_for
+from napari_curvature.io.readers import read_file
 from napari_curvature.io.record import with_record
 from napari_curvature.io.storage import as_saved
 from napari_curvature.io.tiff_calibration import plausible
-from napari_curvature.io.tiff_reader import read_folder, read_tiff
 from napari_curvature.io.zarr_reader import is_zarr, read_zarr
-from napari_curvature.stack.stack import Stack, channel_of
+from napari_curvature.stack.stack import Stack, channel_of, is_colour
 from napari_curvature.stack.units import shown
 
 _LONGEST_CHUNK = 4096
@@ -32,7 +33,7 @@ def open_stack(
     unit: str | None = None,
     frame_interval: float | None = None,
 ) -> Stack:
-    """Open a TIFF file, a folder of numbered TIFF files or an OME-Zarr folder, reading no pixels.
+    """Open a microscope's file, a folder of numbered files or an OME-Zarr store, reading no pixels.
 
     Whatever has to be assumed, such as the meaning of an unnamed axis, is in `Stack.notes` and
     is given as a warning, unless an argument settles it.
@@ -40,7 +41,8 @@ def open_stack(
     Parameters
     ----------
     path : str or path
-        ImageJ, OME, BigTIFF, LSM, Micro-Manager, MetaMorph or plain TIFF; OME-Zarr 0.4 or 0.5.
+        TIFF of any kind, ND2, CZI, LIF, MRC, PNG or JPEG; OME-Zarr, also by URL. Any other
+        format goes to bioio, if that is installed.
     series : int, optional
         Which image of a file that holds several, from 0.
     channel : int, optional
@@ -73,14 +75,17 @@ def read_stack(
     frame_interval: float | None = None,
 ) -> Stack:
     """`open_stack` for callers that show the notes themselves."""
-    contents = _read(Path(path).expanduser().resolve(), check_count("series", series or 0))
+    place = as_url(path) or Path(path).expanduser().resolve()
+    contents = _read(
+        place, check_count("series", series or 0), len(axes) if isinstance(axes, str) else None
+    )
     notes, known = contents.notes, contents.calibration
     if contents.series_count > 1:
         notes[f"It holds {contents.series_count} images (series). The first is used."] = "series"
     given = {"series": series, "axes": axes, "spacing": spacing}
     axes = check_axes(contents.levels[0].shape, _name_axes(contents) if axes is None else axes)
     sizes = _voxel_sizes(contents, axes)
-    name = name_for(contents.files, series or 0, axes)
+    name = name_for(contents.files, str(place), series or 0, axes)
     levels = [
         wrap_source(s, _chunks(s, axes), f"{name}-{i}") for i, s in enumerate(contents.levels)
     ]
@@ -103,7 +108,9 @@ def read_stack(
         tuple(note for note, argument in notes.items() if given.get(argument) is None),
         contents.record,
         origin=tuple(dict(known.origin).get(letter, 0.0) for letter in sizes),
-        channel_colors=colours if all(colours) else (),
+        channel_colors=tuple(c.lower() for c in colours) if all(map(is_colour, colours)) else (),
+        series_names=tuple(contents.series_names)
+        * (len(contents.series_names) == contents.series_count > 1),
         value_unit=(contents.record or {}).get("value_unit"),
         is_labels=contents.is_labels,
     )
@@ -115,15 +122,19 @@ def read_stack(
     return stack
 
 
-def _read(path: Path, series: int) -> Contents:
-    if not path.exists():
+def _read(path: Path | str, series: int, ndim: int | None) -> Contents:
+    if isinstance(path, Path) and not path.exists():
         raise FileNotFoundError(f"Cannot open {path}: there is no such file.")
-    reader = read_zarr if is_zarr(path) else read_folder if path.is_dir() else read_tiff
     try:
-        contents = reader(path, series)
+        if isinstance(path, str) or is_zarr(path):
+            contents = read_zarr(path, series)
+        else:
+            contents = read_folder(path, series, ndim) if path.is_dir() else read_file(path, series)
         shape, dtype = contents.levels[0].shape, contents.levels[0].dtype
         if len(shape) < 2 or 0 in shape or dtype.kind not in "biuf":
             raise ValueError(f"it holds no image, but an array of shape {shape} and type {dtype}.")
+        if len(contents.axes) != len(shape):
+            raise ValueError(f"its header names axes {contents.axes} for the shape {shape}.")
         return with_record(as_saved(contents))
     except PermissionError:
         raise
@@ -167,6 +178,6 @@ def _voxel_sizes(contents: Contents, axes: str) -> dict[str, float]:
 def _chunks(source: Source, axes: str) -> Sequence[int]:
     """The stored chunks, or planes, which is what a viewer asks for."""
     return getattr(source, "chunks", None) or [
-        min(length, _LONGEST_CHUNK) if letter in "YXS" else 1
+        min(length, _LONGEST_CHUNK) if letter in "YXS" or (letter == "Z" and "Y" not in axes) else 1
         for letter, length in zip(axes, source.shape, strict=True)
     ]

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -19,14 +20,25 @@ _opened: dict[str, Sequence[Path]] = {}
 def name_for(files: Sequence[Path], *selection: object) -> str:
     """A dask name for pixels from `files`, which changes whenever one of them does."""
     stamps = [
-        (str(path), status.st_size, status.st_mtime_ns)
+        (str(path), *stamp_of(path))
         for file in files
         for path in itertools.islice(_walk(file), _MOST_STAMPED)
-        for status in [path.stat()]
     ]
     name = f"stack-{tokenize(stamps, selection)}"
     _opened[name] = files
     return name
+
+
+def stamp_of(path: Path) -> tuple[int, int]:
+    """The size and time of change, by which a reader notices that its file is another."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def as_url(path: str | os.PathLike[str]) -> str | None:
+    """`path` if it is a URL, whose double slash `pathlib` may have made single."""
+    match = re.fullmatch(r"(https?|s3|gs|gcs|az|abfs):/+(.+)", os.fspath(path).replace("\\", "/"))
+    return match and f"{match[1]}://{match[2].rstrip('/')}"
 
 
 def _walk(path: Path) -> Iterator[Path]:

@@ -14,6 +14,8 @@ from napari_curvature.stack.stack import Stack
 
 SOFTWARE = "napari-curvature"
 FORMAT_VERSION = 1
+_TYPES: dict[str, type] = dict.fromkeys(("steps", "shape", "channel_names", "channel_colors"), list)
+_TYPES |= dict.fromkeys(("axes", "stored_as", "value_unit"), str)
 _MEANING = ("channel_names", "channel_colors", "value_unit", "is_labels")
 
 
@@ -35,7 +37,9 @@ def with_record(contents: Contents) -> Contents:
         contents,
         channel_names=record.get("channel_names") or contents.channel_names,
         # OME-Zarr needs a colour for each named channel, so white there may stand for none.
-        channel_colors=record.get("channel_colors", []) if record else contents.channel_colors,
+        channel_colors=list(map(str, record.get("channel_colors", [])))
+        if record
+        else contents.channel_colors,
         is_labels=contents.is_labels or bool(record.get("is_labels") or (segmented and whole)),
     )
 
@@ -44,9 +48,22 @@ def parse_record(stored: object) -> dict[str, Any] | None:
     """The record in a file's description, unless that is some other program's."""
     try:
         record = json.loads(stored) if isinstance(stored, str) else stored
-    except ValueError:
+    except (ValueError, RecursionError):
         return None
-    return record if isinstance(record, dict) and record.get("software") == SOFTWARE else None
+    if not isinstance(record, dict) or record.get("software") != SOFTWARE:
+        return None
+    # A record that was edited or cut must not keep the pixels from opening.
+    record = {key: v for key, v in record.items() if isinstance(v, _TYPES.get(key, object))}
+    record["steps"] = [step for step in record.get("steps", []) if _is_step(step)]
+    return record
+
+
+def _is_step(step: Any) -> bool:
+    return (
+        isinstance(step, dict)
+        and isinstance(step.get("operation"), str)
+        and isinstance(step.get("parameters"), dict)
+    )
 
 
 def _plain(value: Any) -> Any:

@@ -113,6 +113,12 @@ def save_stack(
         report(1)
 
 
+def with_ending(path: Path) -> Path:
+    """For a name typed into a dialog: OME-TIFF unless it names another format."""
+    named = path.name.lower().endswith(tuple(FORMATS))
+    return path if named else path.with_name(f"{path.name}.ome.tif")
+
+
 def format_of(path: Path) -> str:
     for suffix, kind in FORMATS.items():
         if path.name.lower().endswith(suffix):

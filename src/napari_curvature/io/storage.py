@@ -80,7 +80,7 @@ def as_saved(contents: Contents) -> Contents:
     """Give a file from `save_stack` the axes it was saved with, unless it was edited since."""
     record = contents.record or {}
     axes, stored_as = record.get("axes"), record.get("stored_as")
-    if not axes or not stored_as or axes == contents.axes:
+    if not axes or not stored_as or len(axes) != len(stored_as) or axes == contents.axes:
         return contents
     dims = [
         contents.axes.index(letter) if letter in contents.axes else None for letter in stored_as

@@ -17,6 +17,7 @@ from napari_curvature.stack.units import (
     positive,
     seconds,
     shown,
+    typical_step,
 )
 
 # Up to this many dots per inch, a resolution is meant for print.
@@ -82,7 +83,10 @@ def _candidates(tiff: TiffFile, pixels: Element | None) -> Iterator[tuple[str, C
         yield "FEI", _in_unit(_of(sizes, "m"), "nm")
     tags = tiff.pages[0].aspage().tags
     y, x = (b / a if a else None for a, b in (tags.valueof(code, (0, 1)) for code in (283, 282)))
-    if imagej := tiff.imagej_metadata:
+    if (imagej := tiff.imagej_metadata) and "scales" in imagej and (own := _scifio(imagej)).unit:
+        # Its resolution tags are in centimetres, whatever unit its ImageJ header names.
+        yield "SCIFIO", own
+    elif imagej:
         yield "ImageJ", _imagej(imagej, y, x)
     unit = {RESUNIT.INCH: "inch", RESUNIT.CENTIMETER: "cm", RESUNIT.MILLIMETER: "mm"}
     unit[RESUNIT.MICROMETER] = "um"
@@ -109,11 +113,11 @@ def _ome(pixels: Element) -> Calibration:
         for axis in sizes:
             own = length_unit(plane.get(f"Position{axis}Unit"))
             origin[axis] = convert(finite(plane.get(f"Position{axis}")), own, unit)
-    return Calibration.of(sizes, unit, interval or _typical_step(sorted(times)), origin)
+    return Calibration.of(sizes, unit, interval or typical_step(sorted(times)), origin)
 
 
 def _metamorph(stk: dict[str, Any]) -> Calibration:
-    interval = seconds(_typical_step(stk.get("TimeCreated", [])), "ms")
+    interval = seconds(typical_step(stk.get("TimeCreated", [])), "ms")
     if not stk.get("SpatialCalibration"):
         return Calibration(frame_interval=interval)
     unit = length_unit(stk.get("CalibrationUnits"))
@@ -136,5 +140,14 @@ def _imagej(header: dict[str, Any], y: float | None, x: float | None) -> Calibra
     return Calibration.of(sizes, unit, interval, origin)
 
 
-def _typical_step(times: Any) -> float | None:
-    return positive(np.median(np.diff(np.asarray(times, float)))) if len(times) > 1 else None
+def _scifio(header: dict[str, Any]) -> Calibration:
+    columns = (str(header.get(key, "")).split(",") for key in ("axes", "scales", "units"))
+    stated = {axis: (scale, unit) for axis, scale, unit in zip(*columns, strict=False)}
+    unit = length_unit(stated.get("X", (0, None))[1])
+    sizes = {
+        axis: convert(size, length_unit(stated[axis][1]), unit)
+        for axis in "ZYX"
+        if axis in stated and (size := positive(stated[axis][0]))
+    }
+    interval = seconds(*stated.get("Time", (0, None)))
+    return Calibration.of(sizes, unit if unit in LENGTHS and "X" in sizes else None, interval)

@@ -1,5 +1,6 @@
 """Telling a damaged TIFF file from a whole one. tifffile reads what it can, and only logs."""
 
+import json
 import logging
 import math
 import re
@@ -11,36 +12,63 @@ from xml.etree.ElementTree import Element
 
 from dask.utils import format_bytes
 
+from napari_curvature.io.planes import BEST_COMPRESSION
+
 _LOST_PIXELS = re.compile(
-    "invalid page offset|invalid offset to first|corrupted|failed to reshape|cannot reshape|"
-    "invalid value offset|shape does not match|shape mismatch|incorrect Strip|missing data offset",
+    "invalid page offset|invalid offset to first|corrupted|invalid value offset|incorrect Strip|"
+    "missing data offset",
     re.IGNORECASE,
 )
-# No codec packs real pixels tighter than this.
-_BEST_COMPRESSION = 50_000
+_ODD_DESCRIPTION = re.compile(
+    "metadata invalid|failed to reshape|cannot reshape|shape does not match|shape mismatch",
+    re.IGNORECASE,
+)
 
 
 @contextmanager
-def refusing_damage() -> Iterator[None]:
-    """Raise after the block if tifffile logged, on this thread, that it lost pixels."""
-    thread, complaints = threading.get_ident(), []
+def refusing_damage() -> Iterator[list[str]]:
+    """Raise after the block if tifffile logged, on this thread, that it lost pixels.
+
+    It yields the doubts that tifffile has only about the file's description.
+    """
+    thread = threading.get_ident()
+    complaints: list[str] = []
+    doubts: list[str] = []
 
     def catch(record: logging.LogRecord) -> bool:
-        if record.thread == thread and _LOST_PIXELS.search(record.getMessage()):
-            complaints.append(record.getMessage().rpartition("> ")[2])
+        message = record.getMessage().rpartition("> ")[2]
+        if record.thread == thread and _ODD_DESCRIPTION.search(record.getMessage()):
+            doubts.append(message)
+        elif record.thread == thread and _LOST_PIXELS.search(record.getMessage()):
+            complaints.append(message)
         return record.thread != thread
 
     logger = logging.getLogger("tifffile")
     logger.addFilter(catch)
     try:
-        yield
+        yield doubts
     except Exception:
+        complaints += doubts
         if not complaints:
             raise
     finally:
         logger.removeFilter(catch)
     if complaints:
         raise ValueError(f"it is truncated or damaged ({complaints[0]}).")
+
+
+def check_description(tiff: Any, doubts: list[str]) -> dict[str, str]:
+    """A note, if the description is off but the file has all the planes that it promises."""
+    if not doubts:
+        return {}
+    claimed = (tiff.imagej_metadata or {}).get("images")
+    if tiff.is_shaped:
+        claimed = math.prod(json.loads(tiff.pages[0].description)["shape"][:-2])
+    if claimed is None or claimed > len(tiff.pages):
+        raise ValueError("it has fewer planes than its description claims.")
+    return {
+        "Its description does not fit its pixels, which are whole. They are read as stored.": ""
+    }
 
 
 def check_claimed_planes(pixels: Element, file_size: int) -> None:
@@ -56,7 +84,7 @@ def check_extent(series: Any) -> None:
     page, size = series.keyframe, series.parent.filehandle.size
     stored = sum(page.databytecounts) if page.compression != 1 else size
     packed = page.size * page.bitspersample // 8 if isinstance(page.bitspersample, int) else 0
-    if packed > stored * (_BEST_COMPRESSION if page.compression != 1 else 1) > 0:
+    if packed > stored * (BEST_COMPRESSION if page.compression != 1 else 1) > 0:
         raise ValueError(
             f"its header claims planes of {page.shape}, or {format_bytes(packed)} each, and the "
             f"file has {format_bytes(size)}. It is truncated or damaged."

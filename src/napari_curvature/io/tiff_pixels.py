@@ -12,6 +12,7 @@ import tifffile
 
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.views import Pixels
+from napari_curvature.io.origins import stamp_of
 from napari_curvature.io.tiff_damage import refusing_damage
 
 # Decoding strip by strip pays only for planes larger than this.
@@ -22,7 +23,7 @@ class TiffPixels(Pixels):
     """One level of one series. It holds no open file, so it can be sent to a worker."""
 
     def __init__(self, path: Path, level: Any, address: tuple[int, int]) -> None:
-        self.path, self.address, self.stamp = path, address, _stamp(path)
+        self.path, self.address, self.stamp = path, address, stamp_of(path)
         self.shape, self.dtype = tuple(level.shape), np.dtype(level.dtype).newbyteorder("=")
         own_file = Path(level.keyframe.parent.filehandle.path) == path
         self.offset = level.dataoffset if level.keyframe.is_final and own_file else None
@@ -31,7 +32,7 @@ class TiffPixels(Pixels):
 
     def read(self, region: Region) -> np.ndarray:
         try:
-            if _stamp(self.path) != self.stamp:
+            if stamp_of(self.path) != self.stamp:
                 raise ValueError("it has changed since it was opened")
             if self.offset is not None:
                 return self._read_raw(region, self.offset)
@@ -54,11 +55,6 @@ class TiffPixels(Pixels):
                     raise ValueError("it is truncated")
                 plane[...] = strip[(slice(None), *region[rows + 1 :])]
         return box
-
-
-def _stamp(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns
 
 
 @functools.lru_cache(maxsize=16)

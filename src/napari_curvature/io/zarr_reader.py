@@ -1,7 +1,7 @@
-"""The contents of an OME-Zarr folder, version 0.4 or 0.5, or of a bare zarr array."""
+"""The contents of an OME-Zarr store, local or by URL, or of a bare zarr array."""
 
+import itertools
 import math
-import re
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,12 @@ import zarr
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.views import Pixels
 from napari_curvature.io.contents import Contents, check_series
+from napari_curvature.io.planes import library
 from napari_curvature.io.record import SOFTWARE, parse_record
+from napari_curvature.io.zarr_metadata import describe
 from napari_curvature.stack.calibration import Calibration
-from napari_curvature.stack.units import convert, length_unit, positive, seconds
 
-_MOST_CHUNKS = 10**9
+_MOST_CHUNKS, _MOST_SERIES = 10**9, 10**4
 
 
 def is_zarr(path: Path) -> bool:
@@ -23,7 +24,7 @@ def is_zarr(path: Path) -> bool:
 
 
 class ZarrPixels(Pixels):
-    def __init__(self, path: Path, array: Any) -> None:
+    def __init__(self, path: Path | str, array: Any) -> None:
         self.path, self.array, self.chunks = path, array, tuple(array.chunks)
         self.shape, self.dtype = tuple(array.shape), np.dtype(array.dtype)
         counts = [-(-n // size) for n, size in zip(self.shape, self.chunks, strict=True)]
@@ -37,34 +38,59 @@ class ZarrPixels(Pixels):
             raise OSError(f"Cannot read pixels from {self.path}: {error}") from error
 
 
-def read_zarr(path: Path, series: int) -> Contents:
-    root: Any = zarr.open(path, mode="r")
+def read_zarr(path: Path | str, series: int) -> Contents:
+    """`path` is a folder, or text for a URL."""
+    root, files = _open(path), [path] if isinstance(path, Path) else []
     if isinstance(root, zarr.Array):
         check_series(series, 1)
-        return Contents(
-            [ZarrPixels(path, root)], "Q" * (root.ndim - 2) + "YX", Calibration(), [path]
-        )
+        axes = "Q" * (root.ndim - 2) + "YX"
+        return Contents([ZarrPixels(path, root)], axes, Calibration(), files)
     images = _images(root)
     if not images:
         raise ValueError("it is a zarr group with no OME-Zarr image in it.")
     check_series(series, len(images))
-    group = images[series]
-    multiscale = _ome(group)["multiscales"][0]
-    levels = [ZarrPixels(path, group[dataset["path"]]) for dataset in multiscale["datasets"]]
-    listed: Any = multiscale.get("axes", "tczyx")
-    axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in listed]
-    letters = "".join(map(_letter, axes))
-    channels = _ome(group).get("omero", {}).get("channels", [])
+    group, about = images[series], _ome(images[series])
+    multiscale = about["multiscales"][0]
+    letters, calibration, notes = describe(
+        multiscale, about.get("version", multiscale.get("version"))
+    )
+    channels = about.get("omero", {}).get("channels", [])
     return Contents(
-        [*levels],
+        [ZarrPixels(path, group[dataset["path"]]) for dataset in multiscale["datasets"]],
         letters,
-        _calibration(multiscale, dict(zip(letters, axes, strict=True)), letters),
-        [path],
+        calibration,
+        files,
         len(images),
         [str(channel.get("label", "")) for channel in channels],
-        [_colour(channel.get("color")) for channel in channels],
-        record=parse_record(group.attrs.get(SOFTWARE)),
+        [f"#{channel.get('color')}" for channel in channels],
+        notes,
+        parse_record(group.attrs.get(SOFTWARE)),
+        "image-label" in about or Path(path, group.path).parent.name == "labels",
+        [image.path for image in images],
     )
+
+
+def label_images(path: Path | str, series: int) -> list[str]:
+    """Where the images in a series' `labels` group are, for `open_stack`."""
+    root = _open(path)
+    labels = None if isinstance(root, zarr.Array) else _images(root)[series].get("labels")
+    if labels is None:
+        return []
+    names = _ome(labels).get("labels", [])
+    return [f"{path}/{labels.path}/{name}" for name in names if name in labels]
+
+
+def _open(path: Path | str) -> Any:
+    if isinstance(path, Path):
+        return zarr.open(path, mode="r")
+    if path.startswith("http"):
+        library("aiohttp", "Stores on the web")
+    try:
+        return zarr.open(path, mode="r")
+    except ImportError as error:
+        raise ValueError(f"its kind of URL needs another package: {error}") from error
+    except (OSError, ValueError) as error:
+        raise ValueError("no OME-Zarr store answers there.") from error
 
 
 def _ome(group: Any) -> dict[str, Any]:
@@ -73,44 +99,18 @@ def _ome(group: Any) -> dict[str, Any]:
 
 def _images(group: Any) -> list[Any]:
     """The group itself, or the images in a converted file or in the wells of a plate."""
-    if "multiscales" in _ome(group):
+    about = _ome(group)
+    if "multiscales" in about:
         return [group]
-    folders = Path(group.store.root, group.path).iterdir()
-    names = sorted((f.name for f in folders if is_zarr(f)), key=lambda name: (len(name), name))
+    if isinstance(root := getattr(group.store, "root", None), Path):
+        found = (folder.name for folder in (root / group.path).iterdir() if is_zarr(folder))
+        names = sorted(found, key=lambda name: (len(name), name))
+    else:
+        # A web server lists no folders.
+        listed = about.get("plate", {}).get("wells") or about.get("well", {}).get("images") or []
+        counted = itertools.takewhile(group.__contains__, map(str, range(_MOST_SERIES)))
+        names = [entry["path"] for entry in listed] or list(counted)
     children = [group[name] for name in names]
     return [
         image for child in children if isinstance(child, zarr.Group) for image in _images(child)
     ]
-
-
-def _letter(axis: dict[str, Any]) -> str:
-    name = str(axis["name"]).upper()
-    by_name = name if name in ("T", "C", "Z", "Y", "X") else "Q"
-    return {"time": "T", "channel": "C"}.get(axis.get("type", ""), by_name)
-
-
-def _calibration(multiscale: dict[str, Any], axes: dict[str, Any], letters: str) -> Calibration:
-    scale, shift = np.ones(len(letters)), np.zeros(len(letters))
-    for holder in (multiscale["datasets"][0], multiscale):
-        for transform in holder.get("coordinateTransformations", []):
-            scale *= transform.get("scale", 1)
-            shift = shift * transform.get("scale", 1) + transform.get("translation", 0)
-    steps = dict(zip(letters, abs(scale).tolist(), strict=True))
-    unit = length_unit(axes.get("X", {}).get("unit"))
-    sizes = {
-        letter: convert(size, length_unit(axes[letter].get("unit")), unit)
-        for letter in "ZYX"
-        if (size := positive(steps.get(letter)))
-    }
-    origin = {
-        letter: convert(
-            float(shift[letters.index(letter)]), length_unit(axes[letter].get("unit")), unit
-        )
-        for letter in sizes
-    }
-    interval = seconds(steps.get("T"), axes.get("T", {}).get("unit"))
-    return Calibration.of(sizes, unit, interval, origin)
-
-
-def _colour(text: object) -> str:
-    return f"#{text}".lower() if re.fullmatch("[0-9a-fA-F]{6}", str(text)) else ""

@@ -9,45 +9,71 @@ import napari
 from napari.layers import Layer
 from napari.utils.notifications import show_warning
 
+from napari_curvature.io.folder_reader import planes_in
 from napari_curvature.io.opening import read_stack
-from napari_curvature.io.saving import save_stack
-from napari_curvature.io.tiff_reader import SUFFIXES, files_in
-from napari_curvature.io.zarr_reader import is_zarr
+from napari_curvature.io.origins import as_url
+from napari_curvature.io.readers import SUFFIXES
+from napari_curvature.io.saving import save_stack, with_ending
+from napari_curvature.io.zarr_reader import is_zarr, label_images
 from napari_curvature.plugin.samples import LayerData
 from napari_curvature.plugin.stacks import layer_data, layer_to_stack
+from napari_curvature.stack.stack import Stack
+
+_MOST_AT_ONCE = 24
 
 
 def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
     paths = [Path(one) for one in ([path] if isinstance(path, str | os.PathLike) else path)]
     if len(paths) != 1:
         return None
+    if as_url(paths[0]):
+        return read_layers if ".zarr" in str(paths[0]) else None
     if paths[0].is_dir():
-        return read_layers if is_zarr(paths[0]) or files_in(paths[0]) else None
+        return read_layers if is_zarr(paths[0]) or planes_in(paths[0]) else None
     return read_layers if paths[0].suffix.lower() in SUFFIXES else None
 
 
 def read_layers(path: str | list[str]) -> list[LayerData]:
     """A layer per channel. A window asks which series to open; a script gets the first."""
-    file = Path(path if isinstance(path, str | os.PathLike) else path[0]).resolve()
-    stack = read_stack(file)
-    series = _ask_for_series(file, stack.series_count) if stack.series_count > 1 else None
-    stack = read_stack(file, series) if series is not None else stack
-    if stack.notes:
-        show_warning(f"{file.name}: {' '.join(stack.notes)} Correct it under Axes and voxel size.")
-    opened = {"path": str(file)} | ({} if series is None else {"series": series})
-    return layer_data(stack, file.name.split(".")[0], opened)
+    given = Path(path if isinstance(path, str | os.PathLike) else path[0])
+    file = as_url(given) or given.resolve()
+    first, name, layers = read_stack(file), Path(file).name.split(".")[0], []
+    for series in _ask_for_series(name, first):
+        stack = first if series is None else read_stack(file, series)
+        if stack.notes:
+            show_warning(f"{Path(file).name}: {' '.join(stack.notes)} See Axes and voxel size.")
+        opened = {"path": str(file)} | ({} if series is None else {"series": series})
+        title = name if series is None else f"{name} {_series_name(first, series)}"
+        layers += layer_data(stack, title, opened)
+        if isinstance(file, str) or is_zarr(file):
+            for place in label_images(file, series or 0):
+                layers += layer_data(
+                    read_stack(place), f"{title} {Path(place).name}", {"path": place}
+                )
+    # This is how a reader tells napari that there is nothing to add.
+    return layers or [(None,)]  # type: ignore[list-item]
 
 
-def _ask_for_series(file: Path, count: int) -> int | None:
+def _series_name(stack: Stack, series: int) -> str:
+    return (stack.series_names and stack.series_names[series]) or f"series {series}"
+
+
+def _ask_for_series(title: str, stack: Stack) -> list[int | None]:
     from qtpy.QtWidgets import QApplication, QInputDialog
 
     application: Any = QApplication.instance()
     # Only a running event loop means that someone is there to answer.
-    thread = application.thread() if application else None
-    if thread is None or not thread.loopLevel():
-        return None
-    question = f"The file holds {count} images. Which one, from 0?"
-    return QInputDialog.getInt(None, file.name, question, 0, 0, count - 1)[0]
+    thread, count = application.thread() if application else None, stack.series_count
+    if count == 1 or thread is None or not thread.loopLevel():
+        return [None]
+    choices: dict[str, list[int | None]] = {
+        f"{n}: {_series_name(stack, n)}": [n] for n in range(count)
+    }
+    if count <= _MOST_AT_ONCE:
+        choices["All of them"] = list(range(count))
+    question = f"The file holds {count} images. Which one?"
+    chosen, accepted = QInputDialog.getItem(None, title, question, list(choices), 0, False)
+    return choices[chosen] if accepted else []
 
 
 def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -56,5 +82,6 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     live = [layer for layer in (viewer.layers if viewer else []) if layer.data is data]
     kind = "image" if "rgb" in attributes else "labels"
     layer = live[0] if live else Layer.create(data, attributes, kind)
-    save_stack(path, layer_to_stack(layer), overwrite=True)
-    return [path]
+    target = with_ending(Path(path))
+    save_stack(target, layer_to_stack(layer), overwrite=target == Path(path))
+    return [str(target)]

@@ -1,20 +1,23 @@
 """One operation from file to file, for one file or many."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from napari_curvature.engine.progress import Cancelled, stage
-from napari_curvature.engine.remarks import collected_remarks
+from napari_curvature.engine.remarks import collected_remarks, remark
 from napari_curvature.io.draft import check_target
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.origins import check_not_input
+from napari_curvature.io.readers import SUFFIXES, files_in
 from napari_curvature.io.saving import format_of, save_stack
 from napari_curvature.io.tables import save_table
-from napari_curvature.io.tiff_reader import SUFFIXES, files_in
 from napari_curvature.recipes.catalogue import OPERATIONS
 from napari_curvature.stack.stack import Stack
+
+ALL_FILES = "all-files.csv"
 
 
 @dataclass(frozen=True)
@@ -34,34 +37,66 @@ class FileJob:
     """Or "source" for each input's own type."""
     overwrite: bool = False
     also_read: Sequence[Path] = ()
+    folder: Path | None = None
+    """Where the outputs go, if they are named after the inputs. Every series is then done."""
+    decimal_comma: bool = False
 
     def run(self, pairs: Sequence[tuple[Path, Path]]) -> Iterator[Outcome]:
         """A file that fails is reported, and the rest go on."""
         inputs = [*(source for source, _ in pairs), *self.also_read]
         folders = [path for path in inputs if path.is_dir()]
         taken: dict[str, Path] = {}
-        for number, (source, target) in enumerate(pairs):
-            notes: tuple[str, ...] = ()
-            try:
-                # By lower case, since Windows and macOS do not tell such names apart.
-                if (first := taken.setdefault(str(target).lower(), source)) is not source:
-                    raise ValueError(f"{target} is already the output of {first}.")
-                check_not_input(target, inputs if target.exists() else folders)
-                stack = read_stack(source, **self.opening)
-                notes = stack.notes
-                with (
-                    stage(number / len(pairs), (number + 1) / len(pairs)),
-                    collected_remarks() as said,
-                ):
-                    self._process(stack, target)
-            except Cancelled:
-                raise
-            except Exception as error:
-                yield Outcome(source, notes, readable(error))
-            else:
-                yield Outcome(source, (*notes, *said))
+        tables: list[Any] = []
 
-    def _process(self, stack: Stack, target: Path) -> None:
+        def save(source: Path, target: Path, opening: dict[str, Any]) -> Stack:
+            # By lower case, since Windows and macOS do not tell such names apart.
+            if (first := taken.setdefault(str(target).lower(), source)) is not source:
+                raise ValueError(f"{target} is already the output of {first}.")
+            check_not_input(target, inputs if target.exists() else folders)
+            stack = read_stack(source, **opening)
+            for note in stack.notes:
+                remark(note)
+            if (table := self._process(stack, target)) is not None:
+                tables.append(table.assign(file=source.name, series=opening.get("series") or 0))
+            return stack
+
+        for number, (source, target) in enumerate(pairs):
+            with stage(number / len(pairs), (number + 1) / len(pairs)):
+                yield _outcome(source, partial(self._each_series, save, source, target))
+        if self.folder is not None and tables:
+            whole = self.folder / ALL_FILES
+            outcome = _outcome(whole, partial(self._save_all, whole, tables, taken))
+            yield from [outcome] * bool(outcome.error)
+
+    def _each_series(self, save: Callable[..., Stack], source: Path, target: Path) -> None:
+        chosen = self.opening.get("series")
+        count = save(source, target, self.opening | {"series": chosen or 0}).series_count
+        if chosen is not None or count == 1:
+            return
+        if self.folder is None:
+            left_out = "1" if count == 2 else f"1 to {count - 1}"
+            remark(
+                f"Series {left_out} left out: it holds {count} images. A folder as output gets all."
+            )
+            return
+        stem = _stem(source)
+        for series in range(1, count):
+            name = f"{stem}_series{series}{target.name.removeprefix(stem)}"
+            with stage(1, 1):
+                save(source, target.with_name(name), self.opening | {"series": series})
+        remark(f"All its {count} images (series) are done, each to a file of its own.")
+
+    def _save_all(self, path: Path, tables: list[Any], taken: dict[str, Path]) -> None:
+        import pandas as pd
+
+        if str(path).lower() in taken:
+            raise ValueError("An input has the name of the table for all files: rename it.")
+        table = pd.concat(tables, ignore_index=True)
+        table = table[["file", "series", *table.columns.drop(["file", "series"])]]
+        save_table(path, table, decimal_comma=self.decimal_comma, overwrite=self.overwrite)
+
+    def _process(self, stack: Stack, target: Path) -> Any:
+        """Returns the result if it is a table."""
         operation = OPERATIONS[self.operation]
         if operation.own_suffix:
             check_target(target, self.overwrite)
@@ -71,12 +106,25 @@ class FileJob:
         with stage(0, bool(operation.own_suffix)):
             result = operation.function(stack, **self.parameters)
         if operation.gives == "table":
-            save_table(target, result, self.overwrite)
-        elif operation.gives == "filters":
+            save_table(target, result, decimal_comma=self.decimal_comma, overwrite=self.overwrite)
+            return result
+        if operation.gives == "filters":
             result.save(target, overwrite=self.overwrite)
         else:
             dtype = stack.dtype if self.dtype == "source" else self.dtype
             save_stack(target, result, dtype=dtype, overwrite=self.overwrite)
+        return None
+
+
+def _outcome(source: Path, work: Callable[[], None]) -> Outcome:
+    with collected_remarks() as said:
+        try:
+            work()
+        except Cancelled:
+            raise
+        except Exception as error:
+            return Outcome(source, tuple(said), readable(error))
+    return Outcome(source, tuple(said))
 
 
 def stacks_in(folder: Path) -> list[Path]:
@@ -85,13 +133,14 @@ def stacks_in(folder: Path) -> list[Path]:
 
 def into_folder(sources: Sequence[Path], folder: Path, suffix: str) -> list[tuple[Path, Path]]:
     """Each source, and a file of the same name in `folder`."""
-    pairs = []
-    for source in sources:
-        name = source.resolve()
-        while name.suffix.lower() in (*SUFFIXES, ".zarr", ".ome"):
-            name = name.with_suffix("")
-        pairs.append((source, folder / f"{name.name}{suffix}"))
-    return pairs
+    return [(source, folder / f"{_stem(source)}{suffix}") for source in sources]
+
+
+def _stem(source: Path) -> str:
+    name = source.resolve()
+    while name.suffix.lower() in (*SUFFIXES, ".zarr", ".ome"):
+        name = name.with_suffix("")
+    return name.name
 
 
 def readable(error: BaseException) -> str:

@@ -41,6 +41,8 @@ class Stack:
         One for each channel, or empty. Colours are as `"#00ff00"`.
     series_count : int
         How many images the file holds.
+    series_names : tuple of str
+        Their names, if it names them.
     notes : tuple of str
         What the file leaves open, and what was assumed or chosen.
     record : dict or None
@@ -77,6 +79,7 @@ class Stack:
     steps: tuple[Step, ...] = ()
     value_unit: str | None = None
     is_labels: bool = False
+    series_names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if isinstance(self.data, Stack):
@@ -101,7 +104,7 @@ class Stack:
             given = fields[name] = tuple(map(str, getattr(self, name)))
             if given and len(given) != self.channel_count:
                 raise ValueError(f"{name} has {len(given)} for {self.channel_count} channel(s).")
-        if not all(re.fullmatch("#[0-9a-fA-F]{6}", one) for one in self.channel_colors):
+        if not all(map(is_colour, self.channel_colors)):
             raise ValueError(f"channel_colors must be as '#00ff00', got {self.channel_colors}.")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -227,6 +230,10 @@ class Stack:
             channel_names=self.channel_names * same,
             channel_colors=self.channel_colors * same,
         )
+
+
+def is_colour(text: str) -> bool:
+    return bool(re.fullmatch("#[0-9a-fA-F]{6}", text))
 
 
 def _empty(value: object) -> bool:

@@ -4,6 +4,8 @@ import math
 import re
 from typing import Any
 
+import numpy as np
+
 LENGTHS = {
     "pm": (1e-12, "picometer"),
     "angstrom": (1e-10, "angstrom"),
@@ -62,6 +64,10 @@ def finite(value: Any) -> float:
 def positive(value: Any) -> float | None:
     """`value` if it is a usable size. Files put 0, -1 or text where they have none."""
     return finite(value) if finite(value) > 1e-18 else None
+
+
+def typical_step(times: Any) -> float | None:
+    return positive(np.median(np.diff(np.asarray(times, float)))) if len(times) > 1 else None
 
 
 def shown(unit: str | None) -> str:

@@ -29,7 +29,7 @@ def process_folder(
     """Returns a report. A `calibration` replaces what the files say."""
     pairs = into_folder(stacks_in(folder), output, OPERATIONS[operation].own_suffix or ".ome.tif")
     if not pairs:
-        raise ValueError(f"{folder} holds no TIFF or OME-Zarr stacks.")
+        raise ValueError(f"{folder} holds no image files.")
     opening = {}
     if calibration is not None:
         opening = {
@@ -38,7 +38,7 @@ def process_folder(
             "unit": calibration.unit or "px",
         }
     output.mkdir(parents=True, exist_ok=True)
-    outcomes = list(FileJob(operation, parameters(), opening).run(pairs))
+    outcomes = list(FileJob(operation, parameters(), opening, folder=output).run(pairs))
     failed = [f"{one.source.name}: {one.error}" for one in outcomes if one.error]
     notes = list(dict.fromkeys(f"In some files: {note}" for one in outcomes for note in one.notes))
     saved = f"Saved {len(pairs) - len(failed)} of {len(pairs)} files in {output}."

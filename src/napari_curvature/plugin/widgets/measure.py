@@ -126,7 +126,7 @@ class Measure(Panel):
                 if points
                 else done.table
             )
-            save_table(path, table, overwrite=True)
+            save_table(path, table, overwrite=bool(path.suffix))
 
         self.start(work, lambda _: f"Saved {path}.")
 
