@@ -1,4 +1,4 @@
-"""Print pip requirements that hold each dependency to the release series of its lower bound."""
+"""Print pip requirements that hold each dependency to its lower bound."""
 
 import re
 import tomllib
@@ -8,4 +8,4 @@ project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 extras = project["optional-dependencies"]
 for requirement in project["dependencies"] + extras["cluster"] + extras["formats"]:
     name, bound = re.fullmatch(r"([\w-]+)(?:\[.*\])?>=(.+)", requirement).groups()
-    print(f"{name}=={bound}.*")
+    print(f"{name}=={bound}")

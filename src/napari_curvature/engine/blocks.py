@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import dask
@@ -20,6 +21,8 @@ _CHEAP_OVERHEAD = 1.2
 _ABSURD_OVERHEAD = 100
 # What starting a row costs, in voxels: short rows waste the vector units.
 _ROW_COST = 24
+# Reading a voxel, as a share of a light operation on it.
+_READ_COST = 0.1
 
 
 class Block(NamedTuple):
@@ -49,6 +52,13 @@ def grow(window: Region, halo: Sequence[int], shape: Sequence[int]) -> Region:
     )
 
 
+def overlap(one: Region, other: Region) -> Region | None:
+    parts = [
+        slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(one, other, strict=True)
+    ]
+    return tuple(parts) if all(part.start < part.stop for part in parts) else None
+
+
 def spans(sizes: Sequence[int]) -> list[slice]:
     edges = itertools.accumulate(sizes, initial=0)
     return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
@@ -67,13 +77,18 @@ def plan_blocks(
     *,
     wanted_voxels: float = math.inf,
     threads: int = 1,
+    cut_costs: Sequence[float] | None = None,
 ) -> Chunks:
     """Cut `shape` evenly, always along the axis where that adds least work.
 
     Cuts go on until a block fits the memory budget; then, while they are cheap, until it has
-    `wanted_voxels`; and until the blocks share out evenly over `threads`.
+    `wanted_voxels`; and until the blocks share out evenly over `threads`. Beside its halos, a cut
+    across each axis costs as much as `cut_costs` voxels.
     """
     limit = block_memory() / bytes_per_voxel
+
+    cut_costs = cut_costs or [*[0] * (len(shape) - 1), _ROW_COST]
+    depths = [2 * depth + cost for depth, cost in zip(halo, cut_costs, strict=True)]
 
     def padded(counts: Sequence[int]) -> list[int]:
         return [
@@ -82,7 +97,6 @@ def plan_blocks(
         ]
 
     def work(counts: Sequence[int]) -> float:
-        depths = [*(2 * depth for depth in halo[:-1]), 2 * halo[-1] + _ROW_COST]
         return math.prod(
             1 + (count - 1) * depth / length
             for length, depth, count in zip(shape, depths, counts, strict=True)
@@ -124,7 +138,9 @@ def plan_blocks(
     return tuple(split(length, count) for length, count in zip(shape, best, strict=True))
 
 
-def plan_chunks(given: Chunks, halo: Sequence[int], bytes_per_voxel: int, stored: bool) -> Chunks:
+def plan_chunks(
+    given: Chunks, halo: Sequence[int], bytes_per_voxel: int, stored: bool, exact: bool
+) -> Chunks:
     """Blocks for a lazy frame: its own chunks, merged if thin beside the halo, cut if too large.
 
     Blocks of a `stored` frame are read directly, so they may be far from its chunks.
@@ -139,6 +155,14 @@ def plan_chunks(given: Chunks, halo: Sequence[int], bytes_per_voxel: int, stored
         if math.prod(largest) * bytes_per_voxel <= block_memory():
             return tuple(merged)
     planned = plan_blocks(shape, halo, bytes_per_voxel)
+    if stored and exact:
+        # For light work, files count: a chunk that is cut is read twice, and a cut row is also
+        # written in pieces.
+        costs = [_READ_COST * sizes[0] for sizes in given]
+        with suppress(ValueError):
+            planned = plan_blocks(
+                shape, halo, bytes_per_voxel, cut_costs=[*costs[:-1], 3 * costs[-1]]
+            )
     return tuple(_merge(_regular(s), depth) for s, depth in zip(planned, halo, strict=True))
 
 

@@ -18,6 +18,7 @@ from napari_curvature.engine.blocks import (
     Chunks,
     blocks_of,
     grow,
+    overlap,
     plan_blocks,
     plan_chunks,
     spans,
@@ -129,7 +130,9 @@ def _plan_frame(job: Job, grid: Grid, image: Array, frames: int = 1) -> Chunks:
     cost = _bytes_per_voxel(job, image)
     if isinstance(image, da.Array):
         given = tuple(image.chunks[dim] for dim in grid.dims)
-        return plan_chunks(given, job.halo, cost, stored=source_of(image) is not None)
+        return plan_chunks(
+            given, job.halo, cost, stored=source_of(image) is not None, exact=job.exact
+        )
     if job.shortcut:
         rows, columns = grid.frame_shape
         return split(rows, -(-rows // max(job.cache_voxels // columns, 16))), (columns,)
@@ -141,21 +144,31 @@ def _plan_frame(job: Job, grid: Grid, image: Array, frames: int = 1) -> Chunks:
     )
 
 
-def _run_now(job: Job, grid: Grid, *arrays: np.ndarray) -> np.ndarray:
-    dtype = _result_dtype(job, arrays[0])
+def _run_now(job: Job, grid: Grid, *arrays: np.ndarray, window: Region | None = None) -> np.ndarray:
+    """The result in `window` of each frame, by default in all of it."""
+    window = window or tuple(slice(0, length) for length in grid.frame_shape)
+    lengths = {dim: part.stop - part.start for dim, part in zip(grid.dims, window, strict=True)}
+    shape, dtype = (
+        [lengths.get(*pair) for pair in enumerate(grid.shape)],
+        _result_dtype(job, arrays[0]),
+    )
     mend = "Pass the image as a dask or zarr array, and write it with save_stack."
-    check_fits(grid.shape, dtype, "The result", mend)
-    result = np.empty(grid.shape, dtype)
-    frames = list(grid.frames())
+    check_fits(shape, dtype, "The result", mend)
+    result, frames, halo = np.empty(shape, dtype), list(grid.frames()), _halo(job, grid)
 
     def fill(frame: tuple[int, ...], block: Block) -> None:
         outer = grid.region(frame, block.outer)
         blocks = [grid.frame_view(_cut(array, outer)) for array in arrays]
-        target = grid.frame_view(result[grid.region(frame, block.inner)])
+        target = grid.frame_view(result[grid.region(frame, Block(block.inner, window).keep)])
         if not (job.shortcut and job.shortcut(blocks[0], block.keep, target)):
             target[...] = job.function(*blocks)[block.keep]
 
-    blocks = list(blocks_of(_plan_frame(job, grid, arrays[0], len(frames)), _halo(job, grid)))
+    blocks = [
+        # An inexact result depends on where its block ends, so that must not follow the window.
+        Block(inner, grow(inner, halo, grid.frame_shape) if job.exact and job.halo else block.outer)
+        for block in blocks_of(_plan_frame(job, grid, arrays[0], len(frames)), halo)
+        if (inner := overlap(block.inner, window))
+    ]
     tasks = [partial(fill, frame, block) for frame in frames for block in blocks]
     # Threads that first touch neighbouring parts of the result wait for the same memory pages.
     stride = -(-len(tasks) // thread_count())
@@ -200,9 +213,10 @@ class _ChunkRunner:
 
     def __call__(self, *arrays: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
         grid = replace(self.grid, shape=arrays[0].shape)
+        keep = self.tiling.block(block_id).keep
         with inside_task():
-            values = _run_now(self.job, grid, *map(np.asarray, arrays))
-        return np.ascontiguousarray(values[self.tiling.block(block_id).keep])
+            window = tuple(keep[dim] for dim in grid.dims)
+            return _run_now(self.job, grid, *map(np.asarray, arrays), window=window)
 
 
 @dataclass(frozen=True)

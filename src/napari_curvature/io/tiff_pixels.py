@@ -12,6 +12,7 @@ import tifffile
 
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.views import Pixels
+from napari_curvature.io.lazy_zarr import zarr
 from napari_curvature.io.origins import stamp_of
 from napari_curvature.io.tiff_damage import refusing_damage
 
@@ -59,8 +60,6 @@ class TiffPixels(Pixels):
 
 @functools.lru_cache(maxsize=16)
 def _decoder(path: Path, address: tuple[int, int], stamp: tuple[int, int]) -> Any:
-    import zarr
-
     with refusing_damage(), tifffile.TiffFile(path) as tiff:
         series = tiff.series[address[0]]
         page = series.levels[address[1]].keyframe

@@ -8,10 +8,10 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-import zarr
 
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.streaming import Index, write_blocks
+from napari_curvature.io.lazy_zarr import zarr
 from napari_curvature.io.storage import Storage
 
 _LONGEST_CHUNK = {"Z": 8, "Y": 1024, "X": 1024}

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.views import Pixels
 from napari_curvature.io.contents import Contents, check_series
+from napari_curvature.io.lazy_zarr import zarr
 from napari_curvature.io.planes import library
 from napari_curvature.io.record import SOFTWARE, parse_record
 from napari_curvature.io.zarr_metadata import describe

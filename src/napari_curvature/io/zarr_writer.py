@@ -8,13 +8,13 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-import zarr
 
 from napari_curvature.engine.arrays import wrap_source
 from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.pyramid import halve, pool_mean
 from napari_curvature.engine.sampling import channels, sample_windows
+from napari_curvature.io.lazy_zarr import zarr
 from napari_curvature.io.record import SOFTWARE
 from napari_curvature.io.storage import Storage
 from napari_curvature.io.zarr_blocks import store_array
