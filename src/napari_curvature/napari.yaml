@@ -5,25 +5,25 @@ contributions:
   commands:
     - id: napari-curvature.curvature_map
       title: Curvature map
-      python_name: napari_curvature.plugin.widgets.curvature_map:CurvatureMap
+      python_name: napari_curvature.plugin.launch:CurvatureMap
     - id: napari-curvature.measure_curvature
       title: Measure curvature
-      python_name: napari_curvature.plugin.widgets.measure:Measure
+      python_name: napari_curvature.plugin.launch:Measure
     - id: napari-curvature.tc_denoise
       title: TC denoise
-      python_name: napari_curvature.plugin.widgets.denoise:Denoise
+      python_name: napari_curvature.plugin.launch:Denoise
     - id: napari-curvature.tc_inpaint
       title: TC inpaint
-      python_name: napari_curvature.plugin.widgets.inpaint:Inpaint
+      python_name: napari_curvature.plugin.launch:Inpaint
     - id: napari-curvature.tc_segment
       title: TC segment
-      python_name: napari_curvature.plugin.widgets.segment:Segment
+      python_name: napari_curvature.plugin.launch:Segment
     - id: napari-curvature.wmc_flow
       title: WMC flow
-      python_name: napari_curvature.plugin.widgets.flow:Flow
+      python_name: napari_curvature.plugin.launch:Flow
     - id: napari-curvature.area_smooth
       title: Smooth or deconvolve
-      python_name: napari_curvature.plugin.widgets.smooth:Smooth
+      python_name: napari_curvature.plugin.launch:Smooth
     - id: napari-curvature.read
       title: Open a stack lazily, with its calibration
       python_name: napari_curvature.plugin.files:get_reader

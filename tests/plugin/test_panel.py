@@ -51,7 +51,11 @@ def test_the_preview_equals_run_where_the_user_looks(
     region, previewed = under_preview(viewer, image), viewer.layers[LAYER_NAME].data
     assert region[:2] == (slice(1, 2), slice(3, 4))
     assert 0 < previewed.size < 120 * 130 / 2
-    np.testing.assert_allclose(previewed, run(widget).data[region], atol=tolerance, rtol=0)
+    whole = run(widget).data[region]
+    # The preview does not number the objects.
+    np.testing.assert_allclose(
+        previewed, whole > 0 if "segment" in name else whole, atol=tolerance, rtol=0
+    )
     assert LAYER_NAME not in viewer.layers
 
 

@@ -1,5 +1,6 @@
 """The live preview: the plane and region in view, in one temporary layer."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,10 +15,12 @@ from napari_curvature.engine.grid import Region
 from napari_curvature.engine.lineage import Step, steps_of
 from napari_curvature.engine.regions import compute_region
 from napari_curvature.engine.remarks import collected_remarks
+from napari_curvature.methods.maps.kinds import KINDS
 from napari_curvature.plugin.appearance import map_style
 from napari_curvature.plugin.geometry import placement
 from napari_curvature.plugin.results import make_layer, style_of
 from napari_curvature.plugin.source import LayerSource, resolved
+from napari_curvature.plugin.stacks import as_layer_data
 from napari_curvature.plugin.tasks import Runner
 from napari_curvature.recipes.catalogue import OPERATIONS
 
@@ -39,6 +42,15 @@ class Request:
     operation: str
     parameters: dict[str, Any]
     _lazy: tuple[Step, Array] | None = None
+
+    @functools.cached_property
+    def draft(self) -> "Request | None":
+        """The same for one plane alone, which is quick, if a plane needs its neighbours."""
+        alone = self.parameters.get("per_plane") or len(self.source.calibration.spacing) < 3
+        kind = KINDS.get(self.parameters.get("kind", ""))
+        if alone or (kind is not None and kind.dimensions != (2, 3)):
+            return None
+        return Request(self.source, self.operation, self.parameters | {"per_plane": True})
 
     def evaluate(self, region: Region) -> tuple[Step, np.ndarray]:
         if self._lazy is None:
@@ -78,17 +90,32 @@ class Preview:
         if self._shown and self._shown[0] is request and self._shown[1:] == (region, view):
             return
         self._shown = request, region, view
+        self._compute([request.draft, request] if request.draft else [request], region, view)
+
+    def _compute(self, requests: list[Request], region: Region, view: str) -> None:
+        request, *finer = requests
 
         def work() -> tuple[Step, np.ndarray]:
             step, values = request.evaluate(region)
             if view == REMOVED:
                 data = request.source.data
                 values = compute_region(data, _with_colours(region, data)) - values
-            return step, values.view(np.uint8) if values.dtype == bool else values
+            return step, as_layer_data(values)
 
-        self.runner.start(
-            work, lambda done: self._draw(request.source, region, view, *done), self._fail
-        )
+        def draw(done: tuple[Step, np.ndarray]) -> None:
+            self._draw(request.source, region, view, *done)
+            if finer:
+                self.say("This plane alone. Refining with its neighbours…")
+                self._compute(finer, region, view)
+
+        def failed(error: Exception) -> None:
+            # A plane that is wholly masked, for one, can be filled only from its neighbours.
+            if finer:
+                self._compute(finer, region, view)
+            else:
+                self._fail(error)
+
+        self.runner.start(work, draw, failed)
 
     def clear(self) -> None:
         self.runner.cancel()

@@ -159,6 +159,7 @@ def compute_result(
     }
     steps = [*history["steps"], {**step, **saved}]
     metadata = history_metadata(result, levels[0], history["source"], steps, stored) | step
+    metadata["remarks"] = remarks
     sample = sample_of(levels[0], result.axes) if operation == "curvature" else np.empty(0)
     return Result(source, step, levels, metadata, sample, remarks)
 

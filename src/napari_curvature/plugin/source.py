@@ -100,6 +100,12 @@ class LayerSource:
         return {"source": {"layer": self.name}, "steps": []}
 
 
+def is_only_to_look_at(layer: Layer) -> bool:
+    """A map, or what an operation removed: rarely the input of the next step."""
+    stored = layer.metadata.get(METADATA_KEY, {})
+    return stored.get("operation") == "curvature" or bool(stored.get("by_product"))
+
+
 def history_metadata(
     stack: Stack, data: Array, source: Any, steps: list[Any], stored: dict[str, Any]
 ) -> dict[str, Any]:

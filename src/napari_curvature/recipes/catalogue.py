@@ -13,10 +13,14 @@ class Operation:
     """Of the public function. It is imported on first use."""
     command: str
     gives: Literal["image", "labels", "table", "filters"]
+    sentence: str
+    """What it did, for a paper's methods."""
     ending: str = ""
     """What a result's layer adds to its source's name."""
     title: str = ""
     """Of its widget, if it has one of its own."""
+    paper: str = ""
+    """Which paper to cite: see `paragraph.py`."""
 
     @property
     def function(self) -> Callable[..., Any]:
@@ -28,17 +32,28 @@ class Operation:
         return {"table": ".csv", "filters": ".json"}.get(self.gives)
 
 
+# fmt: off
 _LIST = [
-    Operation("curvature", "curvature", "image", "map", "Curvature map"),
-    Operation("wmc_flow", "flow", "image", "flow", "WMC flow"),
-    Operation("tc_denoise", "denoise", "image", "denoised", "TC denoise"),
-    Operation("tc_inpaint", "inpaint", "image", "repaired", "TC inpaint"),
-    Operation("tc_segment", "segment", "labels", "objects", "TC segment"),
-    Operation("area_smooth", "smooth", "image", "smoothed", "Smooth or deconvolve"),
-    Operation("learn_filters", "learn", "filters"),
-    Operation("apply_filters", "filter", "image", "smoothed"),
-    Operation("tc_admm", "admm", "image", "denoised"),
-    Operation("measure_curvature", "measure", "table", title="Measure curvature"),
+    Operation("curvature", "curvature", "image", "Curvature was mapped at every voxel",
+              "map", "Curvature map", "contour"),
+    Operation("wmc_flow", "flow", "image", "They were smoothed by weighted-mean-curvature flow",
+              "flow", "WMC flow", "weighted"),
+    Operation("tc_denoise", "denoise", "image", "They were denoised by total curvature",
+              "denoised", "TC denoise", "total"),
+    Operation("tc_inpaint", "inpaint", "image", "Marked regions were filled in",
+              "repaired", "TC inpaint", "total"),
+    Operation("tc_segment", "segment", "labels", "They were split into object and background",
+              "objects", "TC segment", "total"),
+    Operation("area_smooth", "smooth", "image", "They were restored by area regularisation",
+              "smoothed", "Smooth or deconvolve", "weighted"),
+    Operation("learn_filters", "learn", "filters", "Filters were learned", paper="weighted"),
+    Operation("apply_filters", "filter", "image", "They were smoothed by learned filters",
+              "smoothed", paper="weighted"),
+    Operation("tc_admm", "admm", "image", "They were denoised by total curvature, through ADMM",
+              "denoised", paper="total"),
+    Operation("measure_curvature", "measure", "table", "Each object's curvature was measured",
+              title="Measure curvature", paper="contour"),
 ]
+# fmt: on
 OPERATIONS = {operation.name: operation for operation in _LIST}
 COMMANDS = {operation.command: operation for operation in _LIST}

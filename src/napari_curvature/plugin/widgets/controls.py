@@ -57,6 +57,10 @@ def form(
     return box
 
 
+def row(*controls: widgets.Widget) -> widgets.Container[Any]:
+    return form(*controls, layout="horizontal", labels=False)
+
+
 class Text(widgets.Label):
     """Wrapped text that shows markup in a layer's name as it is, and takes no room if empty."""
 

@@ -8,15 +8,18 @@ from weakref import WeakSet
 from magicgui import widgets
 from magicgui.types import FileDialogMode
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QEvent, QObject, QTimer
 
-from napari_curvature.plugin.calibration import METADATA_KEY
+from napari_curvature.io.saving import save_stack
+from napari_curvature.plugin.calibration import METADATA_KEY, calibration_of
 from napari_curvature.plugin.preview import AFTER, BEFORE, REMOVED, SPLIT, Preview, Request
 from napari_curvature.plugin.results import RESULTS_FOLDER, Result, compute_result
 from napari_curvature.plugin.source import LayerSource, resolved
 from napari_curvature.plugin.widgets import controls
-from napari_curvature.plugin.widgets.panel import Panel
+from napari_curvature.plugin.widgets.dialogs import STACKS, ask_where
+from napari_curvature.plugin.widgets.panel import NO_RESULT, Panel
+from napari_curvature.recipes.paragraph import methods_paragraph
 from napari_curvature.recipes.script import script_for
 
 _panels: WeakSet["ImagePanel"] = WeakSet()
@@ -39,7 +42,7 @@ class ImagePanel(Panel):
         self.source: LayerSource | None = None
         self.preview: Preview | None = None
         self._request: Request | None = None
-        self._last: dict[str, Any] | None = None
+        self._last: Layer | None = None
         self.preview_on = controls.check(
             "Preview", "Show the result for the plane and region in view."
         )
@@ -52,7 +55,7 @@ class ImagePanel(Panel):
         self.results_folder.choose_btn.text = "…"
         self.results_folder.line_edit.min_width = 60
         self.results_folder.line_edit.value = str(RESULTS_FOLDER)
-        row = controls.form(self.preview_on, self.view, layout="horizontal", labels=False)
+        row = controls.row(self.preview_on, self.view)
         super().__init__(viewer, "Image", main, [*advanced, self.results_folder], [row])
         self.preview = Preview(self.viewer, self.native, self._say_of_preview, self.fail)
         self._connect_preview()
@@ -61,6 +64,9 @@ class ImagePanel(Panel):
     def parameters(self, source: LayerSource) -> dict[str, Any]:
         """Read on the GUI thread. What takes time is `Deferred`."""
         raise NotImplementedError
+
+    def on_result(self, layer: Layer) -> None:
+        """Run has added `layer`."""
 
     def request(self) -> Request:
         assert self.source is not None
@@ -98,10 +104,32 @@ class ImagePanel(Panel):
         )
 
     def script(self) -> str | None:
+        layer = self._result()
+        return layer and script_for(layer.metadata[METADATA_KEY])
+
+    def methods(self) -> str | None:
+        if (layer := self._result()) is None:
+            return None
+        stored = layer.metadata[METADATA_KEY]
+        steps = [*stored.get("earlier", ()), *stored["steps"]]
+        return methods_paragraph(steps, calibration_of(layer), stored.get("remarks", ()))
+
+    def save_result(self) -> None:
+        if (layer := self._result()) is None:
+            self.message.say(NO_RESULT)
+        elif place := ask_where(self.native, layer.name, STACKS):
+            source, path = LayerSource(layer), place[0]
+            self.start(
+                lambda: save_stack(path, source.stack(), overwrite=True), lambda _: f"Saved {path}."
+            )
+
+    def _result(self) -> Layer | None:
+        """The selected result, or else this widget's last."""
         active = self.viewer.layers.selection.active
-        selected = active.metadata.get(METADATA_KEY, {}) if active is not None else {}
-        history = selected if selected.get("steps") else self._last
-        return script_for(history) if history else None
+        pixels = isinstance(active, Image | Labels)
+        return (
+            active if pixels and active.metadata.get(METADATA_KEY, {}).get("steps") else self._last
+        )
 
     def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
         given = self.request().parameters
@@ -109,11 +137,11 @@ class ImagePanel(Panel):
         return self.operation, lambda: resolved(shared)
 
     def _add(self, result: Result) -> str:
-        layer = self.viewer.add_layer(result.to_layer())
+        layer = self._last = self.add_result(result.to_layer())
         if getattr(layer, "blending", "") == "additive":
             # Or it would be added to its own source.
             result.source.layer.visible = False
-        self._last = result.metadata
+        self.on_result(layer)
         saved = result.metadata["steps"][-1].get("saved_as")
         large = [f"It is too large for memory, and is in {saved}."] * bool(saved)
         return " ".join([f"Added '{layer.name}'.", *result.remarks, *large])

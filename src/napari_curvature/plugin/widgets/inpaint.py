@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Labels, Shapes
+from napari.layers import Labels, Layer, Shapes
 
 from napari_curvature.plugin.masks import painted_on
 from napari_curvature.plugin.source import Deferred, LayerSource
@@ -30,6 +30,11 @@ class Inpaint(ImagePanel):
     def missing(self) -> str | None:
         unmarked = "Add a Labels or Shapes layer, and paint or draw over the damage."
         return super().missing() or (unmarked if self.mask.value is None else None)
+
+    def on_result(self, layer: Layer) -> None:
+        # It would hide the very pixels that have changed.
+        if self.mask.value is not None:
+            self.mask.value.visible = False
 
     def on_settings_changed(self) -> None:
         self.watch_marks(self.mask.value)

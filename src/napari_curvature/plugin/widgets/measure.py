@@ -51,7 +51,7 @@ class Measure(Panel):
             widgets.PushButton(text="Save table…", tooltip="A CSV file with a row per object."),
             widgets.PushButton(text="Save points…", tooltip="A CSV file with a row per point."),
         ]
-        self._saving = controls.form(*self.save_buttons, layout="horizontal", labels=False)
+        self._saving = controls.row(*self.save_buttons)
         self._saving.enabled = False
         super().__init__(
             napari_viewer, "Objects", [self.quantity], [self.sigma], [], [self._saving]

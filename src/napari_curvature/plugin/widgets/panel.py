@@ -1,32 +1,38 @@
-"""What every widget has: a layer, its layout, Run with progress, a script and a batch."""
+"""What every widget has: a layer, its calibration, Run with progress, a script and a batch."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
+from weakref import WeakSet
 
 import numpy as np
 from magicgui import widgets
 from napari import Viewer
 from napari.layers import Layer
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 
 from napari_curvature.plugin.calibration import (
+    METADATA_KEY,
     calibration_of,
     correct_calibration,
     is_corrected,
     show_calibration_on,
 )
 from napari_curvature.plugin.preview import is_preview
+from napari_curvature.plugin.source import is_only_to_look_at
 from napari_curvature.plugin.subscriptions import Subscriptions
 from napari_curvature.plugin.tasks import Runner, Task
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.calibration_editor import CalibrationEditor
+from napari_curvature.plugin.widgets.docks import PANEL_NAME, Scrolled, share_tabs
 from napari_curvature.plugin.widgets.folders import ask_for_folders, process_folder
 from napari_curvature.recipes.batch import readable
 from napari_curvature.stack.calibration import Calibration
 
+NO_RESULT = "Run first: there is no result yet."
 _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 
@@ -35,6 +41,8 @@ class Panel(widgets.Container[Any]):
 
     takes: ClassVar[tuple[type[Layer], ...]]
     without_layer: ClassVar[str]
+    follows_files: ClassVar[bool] = True
+    """False where a file that is opened may as well be a setting, such as a bead."""
 
     def __init__(
         self,
@@ -55,8 +63,12 @@ class Panel(widgets.Container[Any]):
         self.run_button = widgets.PushButton(text="Run", tooltip="Process the whole layer.")
         self.cancel_button = widgets.PushButton(text="Cancel", tooltip="Stop, and keep nothing.")
         self.progress = widgets.ProgressBar(max=1000)
-        self._progress_row = controls.form(
-            self.progress, self.cancel_button, layout="horizontal", labels=False
+        self._progress_row = controls.row(self.progress, self.cancel_button)
+        self.save_button = widgets.PushButton(
+            text="Save result…", tooltip="Save it with its voxel size, channels and steps."
+        )
+        self.methods_button = widgets.PushButton(
+            text="Copy methods", tooltip="Copy a paragraph: the steps, settings and papers to cite."
         )
         self.copy_button = widgets.PushButton(
             text="Copy as Python",
@@ -65,29 +77,35 @@ class Panel(widgets.Container[Any]):
         self.folder_button = widgets.PushButton(
             text="Apply to folder…", tooltip="Process every stack in a folder with these settings."
         )
-        buttons = controls.form(
-            self.copy_button, self.folder_button, layout="horizontal", labels=False
-        )
-        parts = [
-            controls.form(self.layer, *main),
-            self.hint,
-            self.editor,
-            self.advanced,
-            *above_run,
-        ]
-        parts += [self.run_button, self._progress_row, self.message, *below_run, buttons]
+        settings = [controls.form(self.layer, *main), self.hint, self.editor, self.advanced]
+        self.settings = controls.form(*settings, labels=False)
+        parts = [self.settings, *above_run, self.run_button, self._progress_row, self.message]
+        parts += [controls.row(self.save_button, *below_run, self.methods_button)]
+        parts += [controls.row(self.copy_button, self.folder_button)]
         super().__init__(widgets=parts, labels=False)
-        self.native.layout().addStretch()
+        # The settings scroll, so that Run stays in sight and the window never has to grow.
+        self.native.layout().insertWidget(0, Scrolled(self.settings.native), 1000)
+        self.native.layout().addStretch(1)
+        self.native.setObjectName(PANEL_NAME)
         self.min_width = 300
+        self.made: WeakSet[Layer] = WeakSet()
+        """The layers that this widget has added."""
         self.runner = Runner(self.native, self._show_progress)
         self.calibration: Calibration | None = None
         self.problem: str | None = None
         self._watched: Layer | None = None
         self.events = Subscriptions(self.native)
         self._connect([*main, *advanced, self.per_plane])
-        if self.viewer.layers.selection.active in self.layer.choices:
-            self.layer.value = self.viewer.layers.selection.active
+        choices: Any = self.layer.choices
+        if fitting := [layer for layer in choices if self.fits(layer)]:
+            active = self.viewer.layers.selection.active
+            shown = [layer for layer in fitting if layer.visible]
+            self.layer.value = active if active in fitting else (shown or fitting)[-1]
         self._on_layer()
+        self._once_docked = QTimer(self.native)
+        self._once_docked.setSingleShot(True)
+        self._once_docked.timeout.connect(lambda: share_tabs(self.native))
+        self._once_docked.start()
 
     def layers_of(
         self, *types: type[Layer], none: str = ""
@@ -102,6 +120,14 @@ class Panel(widgets.Container[Any]):
 
         return choices
 
+    def fits(self, layer: Layer) -> bool:
+        """Whether `layer` is worth offering unasked."""
+        return layer not in self.made and not is_only_to_look_at(layer)
+
+    def add_result(self, layer: Layer) -> Layer:
+        self.made.add(layer)
+        return self.viewer.add_layer(layer)
+
     def missing(self) -> str | None:
         """What the user has to provide before Run can work."""
         return self.without_layer if self.layer.value is None else self.problem
@@ -112,12 +138,18 @@ class Panel(widgets.Container[Any]):
     def script(self) -> str | None:
         raise NotImplementedError
 
+    def methods(self) -> str | None:
+        raise NotImplementedError
+
+    def save_result(self) -> None:
+        raise NotImplementedError
+
     def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
         """The operation for a folder, and a function that gives its parameters on any thread."""
         raise NotImplementedError
 
     def on_input_changed(self) -> None:
-        """The layer, its data or its layout is another."""
+        """The layer, its data or its calibration is another."""
 
     def on_settings_changed(self) -> None:
         """Called after any change that could alter the result."""
@@ -151,15 +183,11 @@ class Panel(widgets.Container[Any]):
         self.refresh()
         self.message.say("Cancelled.")
 
-    def copy_script(self) -> None:
-        script, clipboard = self.script(), QApplication.clipboard()
-        if script and clipboard:
-            clipboard.setText(script)
-        self.message.say(
-            "The script is on the clipboard."
-            if script
-            else "Run first: there is no result to repeat yet."
-        )
+    def copy(self, what: str, text: str | None) -> None:
+        clipboard = QApplication.clipboard()
+        if text and clipboard:
+            clipboard.setText(text)
+        self.message.say(f"The {what} is on the clipboard." if text else NO_RESULT)
 
     def apply_to_folder(self, folder: Path, output: Path) -> None:
         calibration = self.calibration if is_corrected(self.layer.value) else None
@@ -184,7 +212,11 @@ class Panel(widgets.Container[Any]):
             control.changed.connect(self._on_setting)  # type: ignore[attr-defined]
         self.run_button.changed.connect(self.guarded(self.run))
         self.cancel_button.changed.connect(self.cancel)
-        self.copy_button.changed.connect(self.guarded(self.copy_script))
+        self.copy_button.changed.connect(self.guarded(lambda: self.copy("script", self.script())))
+        self.methods_button.changed.connect(
+            self.guarded(lambda: self.copy("paragraph", self.methods()))
+        )
+        self.save_button.changed.connect(self.guarded(self.save_result))
         self.folder_button.changed.connect(self.guarded(self._ask_for_folders))
         self.editor.show_button.changed.connect(self.guarded(self._show_calibration))
         events = self.viewer.layers.events
@@ -200,7 +232,15 @@ class Panel(widgets.Container[Any]):
     def _on_layer_list(self, event: Any) -> None:
         if not (isinstance(getattr(event, "value", None), Layer) and is_preview(event.value)):
             self.reset_choices()
+            if event.type == "inserted" and self._moves_on_to(event.value):
+                self.layer.value = event.value
             self._on_layer()
+
+    def _moves_on_to(self, layer: Layer) -> bool:
+        """To another widget's result, or a newly opened file. Not to a mask drawn beside it."""
+        result = "operation" in layer.metadata.get(METADATA_KEY, {})
+        opened = self.follows_files and bool(layer.source.path or layer.source.sample)
+        return (result or opened) and layer in self.layer.choices and self.fits(layer)
 
     def _on_layer(self) -> None:
         layer = self.layer.value

@@ -23,7 +23,7 @@ class Segment(ImagePanel):
         tip = "1 is the automatic choice. More gives smoother outlines and drops small objects."
         self.strength = controls.number("Smoothness", 1, 0, 100, 0.25, tip)
         tip = "Give each connected object its own label, as Measure curvature needs."
-        self.separate = controls.check("One label per object", tip)
+        self.separate = controls.check("One label per object", tip, True)
         self.penalty = controls.penalty()
         super().__init__(napari_viewer, [self.seeds, self.strength, self.separate], [self.penalty])
         self.hint.say(

@@ -32,6 +32,8 @@ _MODES = {
 
 
 class Smooth(ImagePanel):
+    follows_files = False
+
     def __init__(self, napari_viewer: Viewer) -> None:
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self.filters: Filters | None = None
@@ -55,15 +57,15 @@ class Smooth(ImagePanel):
             label="Seed", max=10**6, tooltip="The same seed learns the same."
         )
         self.buttons = [widgets.PushButton(text=text) for text in ("Learn", "Save…", "Load…")]
-        self._learning = controls.form(*self.buttons, layout="horizontal", labels=False)
+        self._learning = controls.row(*self.buttons)
         self.loss = Plot(height=130)
         self.mode.changed.connect(self._on_mode)
         main = [self.mode, self.weight, self.psf, self.width_xy, self.width_z]
         super().__init__(
             napari_viewer, main, [self.non_negative, self.robust, self.kernel_count, self.seed]
         )
-        self.insert(2, self._learning)
-        self.native.layout().insertWidget(3, self.loss)
+        self.settings.insert(2, self._learning)
+        self.settings.native.layout().insertWidget(3, self.loss)
         for button, action in zip(
             self.buttons, (self.learn, self._ask_and_save, self._ask_and_load), strict=True
         ):

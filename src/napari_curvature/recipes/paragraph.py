@@ -1,0 +1,62 @@
+"""The steps behind a result, as a paragraph for a paper's methods."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+from napari_curvature.recipes.catalogue import OPERATIONS
+from napari_curvature.stack.calibration import Calibration
+from napari_curvature.stack.units import shown
+
+_TOTAL = "Zhong, Li, Yang and Duan, Minimizing Discrete Total Curvature for Image Processing, 2020"
+_WEIGHTED = "Gong and Goksel, Weighted Mean Curvature, 2019"
+_LINEAR = "Gong and Xie, Linear Approximation of Mean Curvature, 2017"
+_GAUSSIAN = "Gong, A Discrete Scheme for Computing Image's Weighted Gaussian Curvature"
+_CONTOUR = "Arridge, A Note on Image and Contour Curvature, 2019"
+_PAPERS = {"total": _TOTAL, "weighted": _WEIGHTED, "contour": _CONTOUR}
+_OF_MAPS = {"total": _TOTAL, "weighted_mean": _WEIGHTED, "weighted_gaussian": _GAUSSIAN}
+_LAYOUT = ("axes", "spacing", "unit", "frame_interval")
+
+
+def methods_paragraph(
+    steps: Sequence[Mapping[str, Any]], calibration: Calibration, remarks: Sequence[str] = ()
+) -> str:
+    sizes = " \N{MULTIPLICATION SIGN} ".join(f"{size:.4g}" for size in calibration.spacing)
+    layout = f"axes {calibration.axes}, voxel size {sizes} {shown(calibration.unit)}"
+    if calibration.frame_interval:
+        layout += f", one frame every {calibration.frame_interval:g} s"
+    release = version("napari-curvature")
+    sentences = [f"Images ({layout}) were analysed with napari-curvature {release}."]
+    papers = []
+    for step in steps:
+        operation, given = OPERATIONS.get(step["operation"]), step["parameters"]
+        defaults = inspect.signature(operation.function).parameters if operation else {}
+        settings = [
+            f"{name} = {_worded(value)}"
+            for name, value in given.items()
+            if name not in _LAYOUT and not _is_unused(value, defaults.get(name))
+        ]
+        sentence = operation.sentence if operation else "A further step was applied"
+        sentences.append(f"{sentence} ({', '.join([step['operation'], *settings])}).")
+        linear = str(given.get("scheme")).startswith("linear")
+        of_map = _LINEAR if linear else _OF_MAPS.get(given.get("kind"))
+        papers.append(of_map or _PAPERS.get(operation.paper if operation else ""))
+    cited = "; ".join(dict.fromkeys(filter(None, papers)))
+    return " ".join([*sentences, *remarks, *[f"The methods build on: {cited}."] * bool(cited)])
+
+
+def _is_unused(value: Any, parameter: inspect.Parameter | None) -> bool:
+    return value is None or (value is False and (parameter is None or parameter.default is False))
+
+
+def _worded(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    if hasattr(value, "sigma"):
+        return f"{value.sigma:.3g}"
+    if isinstance(value, Mapping) and "sigma" in value:
+        return _worded(value["sigma"])
+    if isinstance(value, list | tuple) and len(value) <= 6:
+        return f"[{', '.join(map(_worded, value))}]"
+    return str(value) if isinstance(value, str | int) else "given"
