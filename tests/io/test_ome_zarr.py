@@ -18,7 +18,7 @@ SPACE = [{"name": name, "type": "space", "unit": "micrometer"} for name in "zyx"
 
 def write(path, pixels, multiscale, **about):
     group = zarr.open_group(path, mode="w")
-    group.create_array("0", data=pixels)
+    group.create_array("0", shape=pixels.shape, dtype=pixels.dtype)[...] = pixels
     group.attrs["ome"] = {"version": "0.5", "multiscales": [multiscale], **about}
 
 

@@ -79,7 +79,7 @@ def create_tiff(
 
 def _ome(storage: Storage, stack: Stack, record: dict[str, Any]) -> dict[str, Any]:
     calibration = stack.calibration
-    metadata: dict[str, Any] = {"Description": json.dumps(record)}
+    metadata: dict[str, Any] = {"Description": re.sub("[<>&]", _json_escape, json.dumps(record))}
     unit = {None: "pixel", "um": "µm", "angstrom": "Å", "inch": "in"}.get(calibration.unit)
     for axis, size in calibration.size_of.items():
         metadata |= {
@@ -89,8 +89,7 @@ def _ome(storage: Storage, stack: Stack, record: dict[str, Any]) -> dict[str, An
     if calibration.frame_interval:
         metadata |= {"TimeIncrement": calibration.frame_interval, "TimeIncrementUnit": "s"}
     names, colours = storage.channels(stack)
-    # XML has no control characters, and older tifffile escapes no quotes. The record has both.
-    channels = {"Name": [re.sub("[\0-\37]", " ", name).replace('"', "'") for name in names]}
+    channels = {"Name": list(map(_safe_in_xml, names))}
     channels["Color"] = [
         str(int.from_bytes(bytes.fromhex(f"{c[1:]}ff"), signed=True)) for c in colours
     ]
@@ -104,6 +103,16 @@ def _ome(storage: Storage, stack: Stack, record: dict[str, Any]) -> dict[str, An
             planes[f"Position{axis}"] = (start + size * steps).tolist()
             planes[f"Position{axis}Unit"] = [unit or calibration.unit] * len(steps)
     return {"metadata": metadata}
+
+
+def _json_escape(match: re.Match[str]) -> str:
+    return f"\\u{ord(match[0]):04x}"
+
+
+def _safe_in_xml(name: str) -> str:
+    """XML has no control characters. Older tifffile escapes no quotes, and nothing at all in text
+    that looks escaped. The record keeps the exact name."""
+    return re.sub("[\0-\37]|(?<=&)(?=amp;|lt;|gt;)", " ", name).replace('"', "'")
 
 
 def _imagej(storage: Storage, stack: Stack, record: dict[str, Any]) -> dict[str, Any]:
