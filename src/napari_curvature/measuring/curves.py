@@ -11,29 +11,23 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
+from napari_curvature.kernels.jit import kernel
+from napari_curvature.measuring.lines import continued, distances_along, spread_evenly
 from napari_curvature.measuring.samples import Samples
+from napari_curvature.measuring.turning import closed_curvature, smooth_loop
 
-# The scales tried for a closed curve, in units of sqrt(R * grain).
-_SCALES = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8)
-# What a finer scale must gain in squared distance from the points, per degree of freedom.
-_PRICE = 4.0
 _MOST_POINTS = 20_000
 
 
 def trace(points: np.ndarray, closed: bool, grain: float, sigma: float | None) -> Samples:
     """Evenly spaced samples. Curvature is positive where the curve turns from axis 0 to axis 1."""
-    length = arc_lengths(points, closed)[-1]
-    step = max(min(max(grain / 2, (sigma or 0) / 4), length / 16), length / _MOST_POINTS)
-    rough = resample(points, closed, math.ceil(length / step))
-    # Without this the stairs of a raster would add to the length.
-    stairs = min(1.5 * grain, length / 25, sigma or np.inf)
-    curve = _even_out(rough, closed, stairs / step)
-    weights = point_lengths(curve, closed)
+    wanted = math.nan if sigma is None else float(sigma)
+    curve, weights, normals = _even_curve(np.ascontiguousarray(points.T), closed, grain, wanted)
     if closed:
-        bend, sigma = _closed_curvature(curve, grain, sigma)
+        bend, sigma = closed_curvature(curve, grain, wanted)
     else:
-        bend, sigma = _open_curvature(curve, grain, sigma)
-    return Samples(curve, weights, {"curvature": bend}, sigma, closed)
+        bend, sigma = _open_curvature(curve.T, grain, sigma)
+    return Samples(curve.T, weights, {"curvature": bend}, sigma, closed, normals=normals)
 
 
 def arc_lengths(points: np.ndarray, closed: bool) -> np.ndarray:
@@ -57,84 +51,32 @@ def resample(points: np.ndarray, closed: bool, count: int, *, spline: bool = Fal
     return np.stack([np.interp(wanted, along, coordinate) for coordinate in path.T], axis=1)
 
 
-def _smooth(values: np.ndarray, width: float) -> np.ndarray:
-    """Twice a Gaussian less its square, around a loop. It keeps parabolas, and so peaks."""
-    gain = np.exp(-2 * (np.pi * width * np.fft.rfftfreq(len(values))) ** 2)
-    return np.fft.irfft(np.fft.rfft(values.T) * gain * (2 - gain), len(values)).T
-
-
-def _even_out(curve: np.ndarray, closed: bool, width: float) -> np.ndarray:
-    if closed:
-        return _smooth(curve, width)
-    margin = math.ceil(6 * width) + 1
-    extended = np.pad(curve, [(margin, margin), (0, 0)], "reflect", reflect_type="odd")
-    return _smooth(extended, width)[margin:-margin]
-
-
-def _closed_curvature(
-    curve: np.ndarray, grain: float, sigma: float | None
-) -> tuple[np.ndarray, float]:
-    along = arc_lengths(curve, True)
-    if sigma is not None:
-        return _smooth_turning(curve, np.eye(2), sigma / along[-1]), sigma
-    unit = math.sqrt(along[-1] / (2 * np.pi) * grain) / along[-1]
-    # An oval's tips need less smoothing than its flanks, and get it if it is made round first.
-    shares = unit * np.array(_SCALES)
-    options = [
-        (misfit, share, stretch)
-        for stretch, tried in ((np.eye(2), shares), (_rounding(curve), shares[-3:]))
-        for misfit, share in zip(_misfits(curve, grain, stretch, tried), tried, strict=True)
-    ]
-    _, share, stretch = min(options, key=lambda option: option[0])
-    return _smooth_turning(curve, stretch, share), share * along[-1]
-
-
-def _rounding(curve: np.ndarray) -> np.ndarray:
-    """The stretch of determinant 1 that gives the area inside equal second moments."""
-    here = curve - curve.mean(axis=0)
-    there = np.roll(here, -1, axis=0)
-    areas = here[:, 0] * there[:, 1] - here[:, 1] * there[:, 0]
-    if abs(areas.sum()) < 0.01 * abs(areas).sum():
-        return np.eye(2)
-    shares = areas / areas.sum()
-    centre = shares @ (here + there) / 3
-    moments = sum((shares * part.T) @ part for part in (here, there, here + there)) / 12
-    sizes, directions = np.linalg.eigh(moments - np.outer(centre, centre))
-    if sizes[0] <= 1e-4 * abs(sizes[1]):
-        return np.eye(2)
-    return directions * (np.sqrt(sizes.prod()) / sizes) ** 0.5 @ directions.T
-
-
-def _misfits(
-    curve: np.ndarray, grain: float, stretch: np.ndarray, shares: np.ndarray
-) -> np.ndarray:
-    """An information criterion for smoothing over each of these shares of the stretched curve."""
-    count = len(curve)
-    even = (resample(curve @ stretch, True, count) @ np.linalg.inv(stretch)) @ [1, 1j]
-    waves, spectrum = np.fft.fftfreq(count, 1 / count), np.fft.fft(even)
-    gain = np.exp(-2 * (np.pi * np.outer(shares, waves)) ** 2)
-    gain = np.where(abs(waves) < 1.5, 1, gain * (2 - gain))
-    offset = even - np.fft.ifft(spectrum * gain)
-    tangent = np.fft.ifft(spectrum * gain * (2j * np.pi * waves / count))
-    lengths = abs(tangent) + 1e-12 * grain
-    square = ((offset * tangent.conj()).imag ** 2 / lengths).sum(axis=1) / lengths.sum(axis=1)
-    pixels = arc_lengths(curve, True)[-1] / grain
-    return pixels * np.log(square / grain**2 + 0.05) + _PRICE * gain.sum(axis=1)
-
-
-def _smooth_turning(curve: np.ndarray, stretch: np.ndarray, share: float) -> np.ndarray:
-    """Smooth the angle of the stretched curve, and return the curvature of the real one."""
-    count, along = len(curve), arc_lengths(curve @ stretch, True)
-    even = resample(curve @ stretch, True, count)
-    sides = np.roll(even, -1, axis=0) - even
-    angle = np.unwrap(np.arctan2(*np.vstack([sides, sides[:1]]).T[::-1]))
-    steady = np.linspace(angle[0], angle[-1], count, endpoint=False)
-    smooth = steady + _smooth(angle[:-1] - steady, share * count)
-    turning = np.diff(smooth, prepend=smooth[-1] - (angle[-1] - angle[0]))
-    heading = smooth - turning / 2
-    speed = np.hypot(*np.linalg.solve(stretch, [np.cos(heading), np.sin(heading)]))
-    bend = turning / (along[-1] / count) / speed**3
-    return np.interp(along[:-1], np.arange(count) * along[-1] / count, bend, period=along[-1])
+@kernel
+def _even_curve(
+    points: np.ndarray, closed: bool, grain: float, sigma: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Even points without a raster's stairs, which would add length; their lengths and normals."""
+    along = distances_along(points, closed)
+    length, given = along[-1], not math.isnan(sigma)
+    step = max(min(max(grain / 2, sigma / 4 if given else 0), length / 16), length / _MOST_POINTS)
+    count = math.ceil(length / step) + (not closed)
+    curve = spread_evenly(points, along, count, closed)
+    width = min(1.5 * grain, length / 25, sigma if given and sigma else np.inf) / step
+    margin = 0 if closed else math.ceil(6 * width) + 1
+    for row in range(2):
+        smooth = smooth_loop(continued(curve[row], margin, False, True), width)
+        for i in range(count):
+            curve[row, i] = smooth[margin + i]
+    weights, normals = np.zeros(count), np.zeros((count, 2))
+    for i in range(0 if closed else 1, count):
+        dy, dx = curve[0, i] - curve[0, i - 1], curve[1, i] - curve[1, i - 1]
+        for j in (i - 1, i):
+            weights[j] += math.sqrt(dy * dy + dx * dx) / 2
+            normals[j, 0], normals[j, 1] = normals[j, 0] + dx, normals[j, 1] - dy
+    for i in range(count):
+        norm = math.sqrt(normals[i, 0] ** 2 + normals[i, 1] ** 2) + 1e-300
+        normals[i, 0], normals[i, 1] = normals[i, 0] / norm, normals[i, 1] / norm
+    return curve, weights, normals
 
 
 def _open_curvature(

@@ -1,31 +1,31 @@
-"""Measuring every object of a label image, each in its own bounding box."""
+"""Measuring every object of a label image: the public functions."""
 
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy import ndimage
 
-from napari_curvature.engine.arrays import Array, as_array, read_regions
-from napari_curvature.engine.blocks import grow
+from napari_curvature.engine.arrays import Array, as_array
 from napari_curvature.engine.checks import check_number
-from napari_curvature.engine.grid import Grid, Region, Spacing, resolve_grid
-from napari_curvature.engine.progress import run_tasks, stage
-from napari_curvature.engine.run import check_fits
-from napari_curvature.measuring.outlines import measure_outlines
+from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.measuring.samples import Measured
-from napari_curvature.measuring.surfaces import measure_surface
-from napari_curvature.measuring.tables import object_table
-from napari_curvature.stack.calls import takes_stacks
+from napari_curvature.measuring.survey import Survey
+from napari_curvature.measuring.tables import object_rows, point_table, table_of_rows
 
 
-@takes_stacks
 def measure_curvature(
     labels: Any,
     *,
+    image: Any = None,
+    stain: str = "auto",
+    split: bool = False,
     sigma: float | None = None,
+    intensity: Any = None,
+    band_width: float | None = None,
+    band_side: str = "across",
     unit: str | None = None,
+    frame_interval: float | None = None,
     axes: str | None = None,
     spacing: Spacing = None,
     per_plane: bool = False,
@@ -39,12 +39,31 @@ def measure_curvature(
     ----------
     labels : array
         Whole numbers, 0 for background; or a bool mask, whose connected parts are the objects.
-        A lazy array is read one frame at a time.
+        A lazy array is read a frame at a time, and a large frame a few objects at a time.
+    image : array, optional
+        The image that was segmented, of the same shape. Each outline or surface is moved onto
+        its edge, which is far more exact than a mask. The labels may be a few pixels off.
+    stain : str
+        What `image` shows: "body" (bright, filled objects), "membrane" (a bright rim or a
+        tissue's walls), "dark" (phase contrast, bright field), or "auto", which says what it chose.
+    split : bool
+        Measure each connected piece of a label as an object, numbered anew in each frame.
+        Use it for a mask saved as 0 and 255.
     sigma : float, optional
-        The scale to smooth over, in the unit of `spacing`. By default it follows each object.
-        Set it to compare the spread or the extremes of objects of different sizes.
+        The scale to smooth over, in the unit of `spacing`. By default it follows each object,
+        and with `image` each part of it. Set it to compare objects of different sizes.
+    intensity : array or dict, optional
+        Another channel, of the same shape, to sample along each outline or surface; or a dict
+        of several by name.
+    band_width : float, optional
+        The width of the band that `intensity` is averaged over, in the unit of `spacing`.
+        By default it is 4 times the largest voxel size.
+    band_side : str
+        Where that band lies: "across" the outline, "inside" it or "outside" it.
     unit : str, optional
         The name of the unit of `spacing`, for the table.
+    frame_interval : float, optional
+        The seconds between frames, for the column `time`.
     axes, spacing, per_plane
         The layout of `labels`.
 
@@ -54,7 +73,11 @@ def measure_curvature(
         A row per object and frame: `label`, `curvature_mean`, `curvature_std`, `curvature_min`,
         `curvature_max`, `concave_fraction`, `bending_energy`, `perimeter` (2D) or `area` and
         `integrated_gaussian` (3D), `frame`, `unit`, `sigma`, `touches_border` (the cut is left
-        out) and `too_small` (the measurements are NaN).
+        out), `too_small` (the curvatures are NaN), `time`, the centroid, `enclosed_area` and
+        `circularity` (2D) or `volume` and `sphericity` (3D), `curvature_abs_mean`,
+        `curvature_error`, `lobes`, `dents`, `contact_fraction` and `pieces`. `split` adds
+        `source_label`, `image` adds `edge_fraction`, and `intensity` adds each channel's mean
+        and its correlation with curvature, with a 95% interval.
 
     Examples
     --------
@@ -65,55 +88,106 @@ def measure_curvature(
     """
     labels = as_array(labels, "labels")
     grid = resolve_grid(labels.shape, axes, spacing, per_plane)
-    return object_table(measure_objects(labels, grid, sigma), grid, unit)
-
-
-def measure_objects(labels: Array, grid: Grid, sigma: float | None) -> list[Measured]:
-    sigma = None if sigma is None else check_number("sigma", sigma)
-    check_fits(grid.frame_shape, labels.dtype, "One frame of labels", "Measure it in parts.")
-    frames, measured = list(grid.frames()), []
-    for number, index in enumerate(frames):
-        frame = grid.frame_view(read_regions(labels, [grid.region(index)])[0])
-        frame, names = _numbered(frame)
-        tasks = [
-            partial(
-                _measure, frame, value, box, grid, sigma, Measured(int(names[value]), index, [])
-            )
-            for value, box in enumerate(ndimage.find_objects(frame), 1)
-            if box is not None
-        ]
-        with stage(number / len(frames), (number + 1) / len(frames)):
-            # Outlines are measured in Python, where a second thread would only contend.
-            measured += run_tasks(tasks, threads=1 if len(grid.dims) == 2 else None)
-    return measured
-
-
-def _numbered(frame: np.ndarray) -> tuple[np.ndarray, Any]:
-    """The frame as integers that are few enough to list, and the label that each stands for."""
-    if frame.dtype == bool:
-        frame = ndimage.label(frame, np.ones((3,) * frame.ndim))[0]
-    low, high = frame.min(), frame.max()
-    if not (low >= 0 and np.isfinite(high)) or (frame.dtype.kind == "f" and (frame % 1).any()):
-        raise ValueError(
-            f"labels must be whole numbers from 0 up, got {frame.dtype} from {low:g} to {high:g}: "
-            "segment the image first."
-        )
-    if frame.dtype.kind != "f" and frame.dtype.isnative and high < 2**20:
-        return frame, range(int(high) + 1)
-    names = np.union1d(frame, np.zeros(1, frame.dtype))
-    return np.searchsorted(names, frame), names
-
-
-def _measure(
-    frame: np.ndarray, value: int, box: Region, grid: Grid, sigma: float | None, result: Measured
-) -> Measured:
-    around = grow(box, [1] * frame.ndim, frame.shape)
-    measure = measure_outlines if frame.ndim == 2 else measure_surface
-    result.pieces = measure(frame[around] == value, grid.spacing, sigma)
-    for piece in result.pieces:
-        piece.points += np.multiply([part.start for part in around], grid.spacing)
-    result.touches_border = any(
-        part.start == 0 or part.stop == length
-        for part, length in zip(box, frame.shape, strict=True)
+    interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
+    band = {"intensity": intensity, "band_width": band_width, "band_side": band_side}
+    survey = Survey(labels, grid, sigma, image=image, stain=stain, split=split, **band)
+    rows = survey.run(partial(object_rows, grid=grid))
+    return table_of_rows(
+        rows, grid, unit, interval, refined=image is not None, split=split, channels=survey.channels
     )
-    return result
+
+
+def curvature_points(
+    labels: Any,
+    *,
+    image: Any = None,
+    stain: str = "auto",
+    split: bool = False,
+    sigma: float | None = None,
+    intensity: Any = None,
+    band_width: float | None = None,
+    band_side: str = "across",
+    unit: str | None = None,
+    frame_interval: float | None = None,
+    axes: str | None = None,
+    spacing: Spacing = None,
+    per_plane: bool = False,
+) -> pd.DataFrame:
+    """Measure the curvature at each point of each object's outline (2D) or surface (3D).
+
+    These are the points that `measure_curvature` sums up, given the same arguments.
+
+    Parameters
+    ----------
+    labels : array
+        Whole numbers, 0 for background; or a bool mask, whose connected parts are the objects.
+        A lazy array is read a frame at a time, and a large frame a few objects at a time.
+    image : array, optional
+        The image that was segmented, of the same shape. Each outline or surface is moved onto
+        its edge, which is far more exact than a mask. The labels may be a few pixels off.
+    stain : str
+        What `image` shows: "body" (bright, filled objects), "membrane" (a bright rim or a
+        tissue's walls), "dark" (phase contrast, bright field), or "auto", which says what it chose.
+    split : bool
+        Measure each connected piece of a label as an object, numbered anew in each frame.
+        Use it for a mask saved as 0 and 255.
+    sigma : float, optional
+        The scale to smooth over, in the unit of `spacing`. By default it follows each object,
+        and with `image` each part of it. Set it to compare objects of different sizes.
+    intensity : array or dict, optional
+        Another channel, of the same shape, to sample along each outline or surface; or a dict
+        of several by name.
+    band_width : float, optional
+        The width of the band that `intensity` is averaged over, in the unit of `spacing`.
+        By default it is 4 times the largest voxel size.
+    band_side : str
+        Where that band lies: "across" the outline, "inside" it or "outside" it.
+    unit : str, optional
+        The name of the unit of `spacing`, for the table.
+    frame_interval : float, optional
+        The seconds between frames, for the column `time`.
+    axes, spacing, per_plane
+        The layout of `labels`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per point: `label`, `frame`, `piece`, the position, `arc_length` (2D), `curvature`,
+        the other curvatures (3D), `weight` (the length or area that it stands for), `unit`,
+        `time`, `curvature_error` (one standard error) and `neighbour` (the label that it touches,
+        or 0). `image` adds `on_edge` (False where the mask's outline was kept) and `scale`.
+        `intensity` adds a column for each channel.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_curvature as nc
+    >>> radius = np.hypot(*np.mgrid[-30:31, -30:31])
+    >>> image = 1 - np.tanh((radius - 20) / 2)
+    >>> points = nc.curvature_points(radius < 18, image=image, stain="body")
+    >>> round(float(1 / points.curvature.median()))
+    20
+    """
+    labels = as_array(labels, "labels")
+    grid = resolve_grid(labels.shape, axes, spacing, per_plane)
+    interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
+    band = {"intensity": intensity, "band_width": band_width, "band_side": band_side}
+    survey = Survey(labels, grid, sigma, image=image, stain=stain, split=split, **band)
+    return point_table(survey.run(list), grid, unit, interval)
+
+
+def measure_objects(
+    labels: Array,
+    grid: Grid,
+    sigma: float | None,
+    *,
+    frames: Sequence[tuple[int, ...]] | None = None,
+    only: Collection[int] | None = None,
+    **options: Any,
+) -> list[Measured]:
+    """The objects with their points, for `object_table` and `point_table`.
+
+    `frames` lists indices along `grid.outer_dims`, and `only` lists labels; the default is all.
+    `options` are `image`, `stain`, `split`, `intensity`, `band_width` and `band_side`. To measure
+    an object again as before, pass the `stain` that it carries.
+    """
+    return Survey(labels, grid, sigma, **options).run(list, frames, only)

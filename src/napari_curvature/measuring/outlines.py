@@ -1,27 +1,42 @@
-"""The outlines of one 2D object."""
+"""The outlines of one 2D mask."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from skimage.measure import find_contours
 
-from napari_curvature.measuring.curves import arc_lengths, trace
+from napari_curvature.measuring.curves import trace
+from napari_curvature.measuring.lines import distances_along
+from napari_curvature.measuring.marching import mask_contours
+from napari_curvature.measuring.parts import count_parts
 from napari_curvature.measuring.samples import Samples
+
+Contour = tuple[np.ndarray, bool]
+"""(n, 2) vertices in physical units, and whether the last joins the first."""
 
 # In pixels. A shorter outline, that of a disc of radius 2.5, shows the raster and not the object.
 _SHORTEST = 16
+# The curvature's error from rounding to pixels, at a scale of one pixel.
+_ROUNDING = 0.5
 
 
-def measure_outlines(
-    mask: np.ndarray, spacing: Sequence[float], sigma: float | None
-) -> list[Samples]:
-    """One piece for each outline, hole and arc between cuts. `mask` has a margin of False on
-    every side but where the image ends."""
-    if min(mask.shape) < 2:
-        return []
-    grain, pieces = float(np.sqrt(np.mean(np.square(spacing)))), []
-    for contour in find_contours(mask, 0.5, fully_connected="high", positive_orientation="high"):
-        closed = bool((contour[0] == contour[-1]).all())
-        if arc_lengths(contour, False)[-1] >= _SHORTEST:
-            pieces.append(trace(contour[: len(contour) - closed] * spacing, closed, grain, sigma))
-    return pieces
+def find_outlines(
+    mask: np.ndarray, corner: Sequence[int], spacing: Sequence[float]
+) -> tuple[list[Contour], int]:
+    """Each outline, hole and arc between cuts; and the number of separate parts. `mask` has a
+    margin of False on every side but where the image ends."""
+    contours = mask_contours(mask)
+    long_enough = [
+        ((points + corner) * spacing, closed)
+        for points, closed in contours
+        if len(points) > 2 * _SHORTEST or distances_along(points.T.copy(), closed)[-1] >= _SHORTEST
+    ]
+    return long_enough, 1 if len(contours) == 1 else count_parts(mask)
+
+
+def measure_outline(contour: Contour, spacing: Sequence[float], sigma: float | None) -> Samples:
+    grain = math.hypot(*spacing) / math.sqrt(2)
+    piece = trace(*contour, grain, sigma)
+    error = _ROUNDING / grain * (grain / piece.sigma) ** 2.5
+    piece.extras["curvature_error"] = np.full(len(piece.weights), error)
+    return piece

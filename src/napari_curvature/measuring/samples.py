@@ -18,6 +18,14 @@ class Samples:
     faces: np.ndarray = field(default_factory=lambda: np.empty((0, 3), int))
     """A surface's triangles."""
     total_gaussian: float = np.nan
+    extras: dict[str, np.ndarray] = field(default_factory=dict)
+    """Further columns of the table of points: `curvature_error`, `neighbour` and so on."""
+    intensities: dict[str, np.ndarray] = field(default_factory=dict)
+    """The brightness of other channels, by column."""
+    normals: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
+    """Outward, and shaped like `points`. A drawn path has none."""
+    blur_shift: np.ndarray | float = 0.0
+    """How far outward each point lies from the edge that the blurred image shows."""
 
 
 @dataclass
@@ -29,3 +37,15 @@ class Measured:
     """Along the axes that are not the frame's."""
     pieces: list[Samples]
     touches_border: bool = False
+    parts: int = 1
+    """The number of separate bodies that carry its label."""
+    source_label: int | None = None
+    """The label that it had before it was split off."""
+    stain: str | None = None
+    """What its outline was taken for in the image."""
+    channels: tuple[str, ...] = ()
+    """The names in each piece's `intensities`."""
+    size: float = np.nan
+    """The area or volume of its mask, where its boundary is cut or too small."""
+    centre: tuple[float, ...] = ()
+    """The centroid of its mask, likewise."""

@@ -17,6 +17,8 @@ from napari_curvature.measuring.samples import Samples
 
 # The automatic scale, in units of sqrt(thickness * voxel size).
 _SCALE = 0.68
+# The curvature's error from rounding to voxels, at a scale of one voxel.
+_ROUNDING = 0.1
 _FEWEST_VOXELS, _FEWEST_PLANES = 60, 3
 
 
@@ -42,7 +44,7 @@ def measure_surface(
     sharp = (2 * once - gaussian_smooth(once.copy(), light))[box]
     if not sharp.min() < 0.5 < sharp.max():
         return []
-    vertices, faces, *_ = marching_cubes(sharp, 0.5, allow_degenerate=False)
+    vertices, faces, slopes, _ = marching_cubes(sharp, 0.5, allow_degenerate=False)
     field = gaussian_smooth(volume.astype(float), sigma / sizes)
     largest, smallest = (
         ndimage.map_coordinates(
@@ -51,15 +53,20 @@ def measure_surface(
         for q in (Quantity.MAXIMUM, Quantity.MINIMUM)
     )
     points = vertices * sizes
-    areas, deficits = _areas_and_angle_deficits(points, faces)
+    areas, deficits = areas_and_angle_deficits(points, faces)
     # Near a cut the blur has mixed in what may lie beyond the image.
     distances = np.stack([points, (np.array(mask.shape) - 1) * sizes - points], axis=-1)
     kept = (distances[:, cut] > max(sigma, 1e-3 * sizes.min())).all(axis=1)
     if kept.sum() < _FEWEST_VOXELS / 2:
         return []
     faces = (np.cumsum(kept) - 1)[faces[kept[faces].all(axis=1)]]
-    values = _curvatures(largest[kept], smallest[kept])
-    return [Samples(points[kept], areas[kept], values, sigma, True, faces, deficits[kept].sum())]
+    values = surface_values(largest[kept], smallest[kept])
+    piece = Samples(points[kept], areas[kept], values, sigma, True, faces, deficits[kept].sum())
+    normals = slopes[kept] * (sizes.min() / sizes)
+    piece.normals = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12)
+    error = _ROUNDING * sizes.max() * sizes.min() / sigma**3
+    piece.extras["curvature_error"] = np.full(len(normals), error)
+    return [piece]
 
 
 def _automatic_scale(mask: np.ndarray, sizes: np.ndarray) -> float:
@@ -69,7 +76,7 @@ def _automatic_scale(mask: np.ndarray, sizes: np.ndarray) -> float:
     return float(_SCALE * np.sqrt(min(thickness, (sizes * mask.shape).max()) * sizes.max()))
 
 
-def _areas_and_angle_deficits(points: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, ...]:
+def areas_and_angle_deficits(points: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, ...]:
     """By Gauss and Bonnet, the deficits add up to the integral of the Gaussian curvature."""
     corners = points[faces]
     ahead, behind = np.roll(corners, -1, 1) - corners, np.roll(corners, 1, 1) - corners
@@ -80,7 +87,7 @@ def _areas_and_angle_deficits(points: np.ndarray, faces: np.ndarray) -> tuple[np
     return areas, np.where(turns > 0, 2 * np.pi - turns, 0)
 
 
-def _curvatures(largest: np.ndarray, smallest: np.ndarray) -> dict[str, np.ndarray]:
+def surface_values(largest: np.ndarray, smallest: np.ndarray) -> dict[str, np.ndarray]:
     return {
         "curvature": (largest + smallest) / 2,
         "gaussian": largest * smallest,

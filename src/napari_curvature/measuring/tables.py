@@ -1,6 +1,7 @@
 """Measurements as tables: a row per object, or a row per point."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,42 +9,127 @@ import pandas as pd
 from napari_curvature.engine.grid import Grid
 from napari_curvature.measuring.curves import arc_lengths
 from napari_curvature.measuring.samples import Measured, Samples
+from napari_curvature.measuring.statistics import INTENSITY_SUFFIXES, statistics
+from napari_curvature.measuring.surfaces import surface_values
 
-# Below this share of an object's typical curvature, a side counts as flat and not as concave.
-_FLAT = 0.1
+Row = dict[str, Any]
+
 _SHARED = ["curvature_mean", "curvature_std", "curvature_min", "curvature_max"]
 _SHARED += ["concave_fraction", "bending_energy"]
+# By dimension: the boundary's size, what it encloses, and how round it is.
+_NAMES = {2: ("perimeter", "enclosed_area", "circularity"), 3: ("area", "volume", "sphericity")}
 
 
-def object_table(objects: Sequence[Measured], grid: Grid, unit: str | None) -> pd.DataFrame:
-    measures = _SHARED + (["perimeter"] if len(grid.dims) == 2 else ["area", "integrated_gaussian"])
-    rows = [
-        {"label": one.label, "unit": unit or "px", "too_small": not one.pieces}
-        | {"touches_border": one.touches_border}
-        | _position(one.index, grid)
-        | (_statistics(one.pieces) if one.pieces else {})
-        for one in objects
-    ]
-    position = list(_position((0,) * len(grid.outer_dims), grid))
-    columns = ["label", *measures, *position, "unit", "sigma", "touches_border", "too_small"]
-    types = dict.fromkeys([*measures, "sigma"], float) | dict.fromkeys(["label", *position], int)
-    flags = {"touches_border": bool, "too_small": bool}
-    return pd.DataFrame(rows, columns=columns).astype(types | flags)
+def object_table(
+    objects: Sequence[Measured], grid: Grid, unit: str | None, frame_interval: float | None = None
+) -> pd.DataFrame:
+    return table_of_rows(
+        object_rows(objects, grid),
+        grid,
+        unit,
+        frame_interval,
+        refined=any(one.stain for one in objects),
+        split=any(one.source_label is not None for one in objects),
+        channels=objects[0].channels if objects else (),
+    )
 
 
-def point_table(objects: Sequence[Measured], grid: Grid, unit: str | None) -> pd.DataFrame:
-    parts = []
+def object_rows(objects: Sequence[Measured], grid: Grid) -> list[Row]:
+    measured = [one for one in objects if one.pieces]
+    columns = statistics(measured) if measured else {}
+    numbers = zip(*(column.tolist() for column in columns.values()), strict=True)
+    positions = {index: _position(index, grid) for index in {one.index for one in objects}}
+    rows = []
     for one in objects:
-        for number, piece in enumerate(one.pieces):
-            place = dict(
-                zip((grid.axes[d].lower() for d in grid.dims), piece.points.T, strict=True)
-            )
-            if len(grid.dims) == 2:
-                place["arc_length"] = arc_lengths(piece.points, False)
-            whose = {"label": one.label, **_position(one.index, grid), "piece": number}
-            weight = {"weight": piece.weights, "unit": unit or "px"}
-            parts.append(pd.DataFrame(whose | place | piece.values | weight))
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["label"])
+        row: Row = dict(zip(columns, next(numbers), strict=True)) if one.pieces else {}
+        if one.touches_border or not one.pieces or not all(piece.closed for piece in one.pieces):
+            # There is no closed boundary, so the mask says what is inside.
+            centre = one.centre or (np.nan,) * len(grid.dims)
+            row |= {"content": one.size} | {f"centre_{k}": c for k, c in enumerate(centre)}
+        row |= {"label": one.label, "too_small": not one.pieces, "pieces": one.parts}
+        row |= {"touches_border": one.touches_border, "source_label": one.source_label}
+        rows.append(row | positions[one.index])
+    return rows
+
+
+def table_of_rows(
+    rows: Sequence[Row],
+    grid: Grid,
+    unit: str | None,
+    frame_interval: float | None,
+    *,
+    refined: bool,
+    split: bool,
+    channels: Collection[str],
+) -> pd.DataFrame:
+    ndim, position = len(grid.dims), list(_position((0,) * len(grid.outer_dims), grid))
+    centres = {f"centre_{k}": f"centroid_{letter}" for k, letter in enumerate(_letters(grid))}
+    names = ["label", *_SHARED, "size", *["integrated_gaussian"] * (ndim == 3), *position, "unit"]
+    names += ["sigma", "touches_border", "too_small", "time", *centres, "content", "roundness"]
+    names += ["curvature_abs_mean", "curvature_error", "lobes", "dents", "contact_fraction"]
+    names += ["pieces", *["source_label"] * split, *["edge_fraction"] * refined]
+    names += [f"{channel}_{suffix}" for channel in channels for suffix in INTENSITY_SUFFIXES]
+    types: dict[str, type] = dict.fromkeys(["label", *position, "pieces", "source_label"], int)
+    types |= {"touches_border": bool, "too_small": bool}
+    table: dict[str, Any] = {
+        name: np.array([row.get(name, np.nan) for row in rows], types.get(name, float))
+        for name in names
+    }
+    content, size = table["content"], table["size"]
+    roundness = (
+        4 * np.pi * content / size**2 if ndim == 2 else np.cbrt(36 * np.pi * content**2) / size
+    )
+    table["roundness"] = np.where(table["touches_border"], np.nan, roundness)
+    table["unit"], table["time"] = unit or "px", _times(table["frame"], grid, frame_interval)
+    renamed = centres | dict(zip(("size", "content", "roundness"), _NAMES[ndim], strict=True))
+    return pd.DataFrame({renamed.get(name, name): column for name, column in table.items()})
+
+
+def point_table(
+    objects: Sequence[Measured], grid: Grid, unit: str | None, frame_interval: float | None = None
+) -> pd.DataFrame:
+    parts = [
+        _point_columns(one, number, piece, grid)
+        for one in objects
+        for number, piece in enumerate(one.pieces)
+    ]
+    parts = parts or [
+        _point_columns(Measured(0, (0,) * len(grid.outer_dims), []), 0, _no_points(grid), grid)
+    ]
+    table = pd.DataFrame(
+        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    )
+    after = table.columns.get_loc("weight") + 1
+    table.insert(after, "unit", unit or "px")
+    table.insert(after + 1, "time", _times(table.frame.to_numpy(), grid, frame_interval))
+    return table
+
+
+def _point_columns(one: Measured, number: int, piece: Samples, grid: Grid) -> dict[str, np.ndarray]:
+    count = len(piece.weights)
+    whose = {"label": one.label, **_position(one.index, grid), "piece": number}
+    columns = {name: np.full(count, value) for name, value in whose.items()}
+    columns |= dict(zip(_letters(grid), piece.points.T, strict=True))
+    if len(grid.dims) == 2:
+        columns["arc_length"] = arc_lengths(piece.points, False)[:count]
+    return columns | piece.values | {"weight": piece.weights} | piece.extras | piece.intensities
+
+
+def _no_points(grid: Grid) -> Samples:
+    none = np.empty(0)
+    values = {"curvature": none} if len(grid.dims) == 2 else surface_values(none, none)
+    extras = {"curvature_error": none, "neighbour": np.empty(0, int)}
+    return Samples(np.empty((0, len(grid.dims))), none, values, np.nan, extras=extras)
+
+
+def _letters(grid: Grid) -> list[str]:
+    return [grid.axes[dim].lower() for dim in grid.dims]
+
+
+def _times(frames: np.ndarray, grid: Grid, frame_interval: float | None) -> np.ndarray:
+    """Unknown without an interval, and where `frame` counts something else than time."""
+    timed = frame_interval is not None and ("T" in grid.axes or not grid.outer_dims)
+    return frames * (float(frame_interval) if timed and frame_interval else np.nan)
 
 
 def _position(index: tuple[int, ...], grid: Grid) -> dict[str, int]:
@@ -56,22 +142,3 @@ def _position(index: tuple[int, ...], grid: Grid) -> dict[str, int]:
             name = {"C": "channel", "Z": "plane"}.get(letter, f"axis_{grid.outer_dims[number]}")
             position[name] = value
     return position
-
-
-def _statistics(pieces: Sequence[Samples]) -> dict[str, float]:
-    weights = np.concatenate([piece.weights for piece in pieces])
-    bend = np.concatenate([piece.values["curvature"] for piece in pieces])
-    size = weights.sum()
-    mean = weights @ bend / size
-    return {
-        "curvature_mean": mean,
-        "curvature_std": np.sqrt(weights @ (bend - mean) ** 2 / size),
-        "curvature_min": bend.min(),
-        "curvature_max": bend.max(),
-        "concave_fraction": weights @ (bend < -_FLAT * (weights @ abs(bend)) / size) / size,
-        "bending_energy": weights @ bend**2,
-        "perimeter": size,
-        "area": size,
-        "integrated_gaussian": sum(piece.total_gaussian for piece in pieces),
-        "sigma": max(pieces, key=lambda piece: piece.weights.sum()).sigma,
-    }

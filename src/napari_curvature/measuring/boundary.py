@@ -1,0 +1,73 @@
+"""What outlines and surfaces share, so that one method refines both.
+
+Values at the points are rows: (k, n). Lengths are in pixels.
+"""
+
+from typing import Protocol, Self
+
+import numpy as np
+
+
+class Boundary(Protocol):
+    @property
+    def points(self) -> np.ndarray:
+        """(2, n) or (3, n)."""
+
+    @property
+    def owner(self) -> np.ndarray:
+        """The number of the piece that each point belongs to, in rising order."""
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The length or area that each point stands for."""
+
+    @property
+    def radii(self) -> np.ndarray:
+        """For each piece, the radius of the circle or sphere of its size."""
+
+    def cut(self) -> np.ndarray:
+        """1 at the points where the image's border ends a piece, else 0."""
+
+    def normals(self) -> np.ndarray:
+        """Outward, of length 1."""
+
+    def bending(self) -> np.ndarray:
+        """The curvature, hardly smoothed. A surface adds the six entries of its shape tensor."""
+
+    def smooth(
+        self,
+        rows: np.ndarray,
+        width: float | np.ndarray,
+        order: int = 1,
+        *,
+        positions: bool = False,
+    ) -> np.ndarray:
+        """A Gaussian mean over the points nearby, with one width for all or one per piece.
+
+        It is taken `order` times, each time of what is still left, which keeps peaks and radii.
+        A width of 0 changes nothing.
+        """
+
+    def moved(self, points: np.ndarray) -> Self:
+        """The same pieces through other points."""
+
+    def evened(self, carried: np.ndarray) -> tuple[Self, np.ndarray]:
+        """The same pieces, resampled if they need it, and the rows `carried` at the new points."""
+
+
+def piece_means(boundary: Boundary, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted mean of each piece: 0 where it has no weight."""
+    totals = np.bincount(boundary.owner, weights)
+    return np.bincount(boundary.owner, weights * values) / np.where(totals > 0, totals, 1)
+
+
+def mean_nearby(
+    boundary: Boundary, values: np.ndarray, valid: np.ndarray, width: float | np.ndarray
+) -> np.ndarray:
+    """A Gaussian mean of the `valid` values alone."""
+    total, share = boundary.smooth(np.array([values * valid, valid], float), width)
+    return total / np.maximum(share, 1e-4)
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->j", a, b)
