@@ -69,7 +69,9 @@ def find_edge(boundary: Shape, image: Window, stain: str, free: np.ndarray) -> E
         found = usable & _stands_out(boundary, height, raw[search], usable, width)
         if number:
             narrow = _filters(stain, _STEPS - 1, search)[search] @ profiles
-            blur = _blur(boundary, normals, steps, narrow, raw[search], found, ridge, voxel)
+            seen = _blur(boundary, normals, steps, narrow, raw[search], found, ridge, voxel)
+            # A filter far wider than the edge misjudges it, so narrow down by steps.
+            blur = np.maximum(seen, blur / 2)
         offsets = _bridged(boundary, normals, carried[:-1], peak * steps, found)
         points = boundary.points + offsets * normals
         points = boundary.smooth(points, width, 2, positions=True)
@@ -109,7 +111,10 @@ def _settle(
         move, trust = _to_one_level(boundary, rising, offsets / steps, found, noise / steps**2)
         offsets, noise = offsets + move * steps, noise * (1 - _SAVED * trust)
     offsets = _bridged(boundary, normals, origins, offsets, found)
-    noise = np.where(found, noise + _LEAST_NOISE, _MASK_NOISE)
+    # Where it is all there is, the mask is as far off as it proved to be elsewhere.
+    moves = dot(boundary.points - origins, normals) ** 2
+    doubt = piece_means(boundary, moves, found * boundary.weights)[boundary.owner]
+    noise = np.where(found, noise + _LEAST_NOISE, _MASK_NOISE + doubt)
     return Edge(boundary.moved(boundary.points + offsets * normals), found, noise, blur, origins)
 
 
@@ -236,6 +241,6 @@ def _bridged(
     """Where no edge is found, go back to the mask: gradually, or the step would be a bend."""
     if found.all():
         return offsets
-    back = dot(origins - boundary.points, normals)
-    moved, share = boundary.smooth(np.array([(offsets - back) * found, found], float), 4.0)
+    back, widths = dot(origins - boundary.points, normals), np.clip(boundary.radii / 6, 4, 16)
+    moved, share = boundary.smooth(np.array([(offsets - back) * found, found], float), widths)
     return np.where(found, offsets, back + moved / np.maximum(share, 0.3))

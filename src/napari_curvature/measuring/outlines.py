@@ -17,7 +17,7 @@ Contour = tuple[np.ndarray, bool]
 # In pixels. A shorter outline, that of a disc of radius 2.5, shows the raster and not the object.
 _SHORTEST = 16
 # The curvature's error from rounding to pixels, at a scale of one pixel.
-_ROUNDING = 0.5
+_ROUNDING = 0.35
 
 
 def find_outlines(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_curvature.measuring.boundary import Boundary, dot
+from napari_curvature.measuring.boundary import Boundary, dot, piece_means
 from napari_curvature.measuring.edges import Edge, Shape, find_edge
 from napari_curvature.measuring.mesh import TENSOR_COLUMNS, TENSOR_ROWS, Mesh, principal_spread
 from napari_curvature.measuring.profiles import Window
@@ -47,13 +47,17 @@ def refine(
     contacts = labels.neighbours(boundary.points, boundary.normals(), own[boundary.owner])
     # Two bodies that touch have no edge between them, but two cells have their membrane.
     edge = find_edge(boundary, image, stain, (contacts == 0) | (stain == "membrane"))
-    sharp, shift = _without_blur(edge)
+    seen = edge.boundary.moved(
+        edge.boundary.smooth(edge.boundary.points, FINEST, 2, positions=True)
+    )
+    sharp = _without_blur(seen, edge)
     if sigma is None:
         estimate = at_local_scale(sharp, edge.noise)
     else:
         estimate = at_fixed_scale(sharp, edge.noise, sigma / pixel)
     final = sharp.moved(estimate.points)
     normals = final.normals()
+    shift = dot(final.points - seen.smooth(seen.points, 2.0, 2, positions=True), normals)
     # Masks that stop short of a membrane do so on both of its sides.
     gap = 2 * np.maximum(dot(final.points - edge.origins, normals), 0) * (stain == "membrane")
     extras = {
@@ -88,16 +92,16 @@ def refine(
     return pieces
 
 
-def _without_blur(edge: Edge[Shape]) -> tuple[Shape, np.ndarray]:
-    """Blur draws an edge toward its centre of curvature. Move it back, and say how far."""
-    noisy = edge.boundary
-    seen = noisy.moved(noisy.smooth(noisy.points, FINEST, 2, positions=True))
+def _without_blur(seen: Shape, edge: Edge[Shape]) -> Shape:
+    """Blur draws an edge toward its centre of curvature. Move it back."""
     normals = seen.normals()
-    bending = seen.smooth(seen.bending(), 2.0, 2)
+    # Undoing a wide blur at a fine scale would only raise the noise.
+    widths = np.maximum(1.4 * np.sqrt(piece_means(seen, edge.blur[-1], seen.weights)), 2)
+    bending = seen.smooth(seen.bending(), widths, 2)
     limit = np.sqrt(dot(edge.blur, normals**2)) / 2
     shift = np.clip(_pull(bending, normals, edge.blur), -limit, limit)
     shift *= _share_found(seen, edge.found)
-    return seen.moved(seen.points + shift * normals), shift
+    return seen.moved(seen.points + shift * normals)
 
 
 def _pull(bending: np.ndarray, normals: np.ndarray, blur: np.ndarray) -> np.ndarray:

@@ -18,10 +18,12 @@ _LADDER = 1.5 * np.sqrt(2) ** np.arange(12)
 _WIDEST = 0.7
 # From one scale to the next finer, real detail's power changes by a factor within these limits.
 _FALL, _RISE = 0.1, 3.0
-# The first detail to be dropped may have hidden a bend of this share of its noise.
-_HIDDEN = 0.3
+# Dropping detail loses what showed above its noise, and maybe this share of the noise besides.
+_HIDDEN = 0.25
 # The error of an edge's place that is the same all along it, and so never averages out.
 _OFFSET = 0.1
+# How many times more variance there is at a cut.
+_CUT = 10.0
 
 
 class _Settings(NamedTuple):
@@ -68,7 +70,8 @@ class _Rung(NamedTuple):
 def at_local_scale(boundary: Boundary, noise: np.ndarray) -> Estimate:
     bending, points, variance, rungs = _climb(boundary, noise)
     threshold = _SETTINGS[len(points)].threshold
-    kept, above = np.ones(len(noise)), np.full(len(noise), np.inf)
+    kept, above = np.ones_like(rungs[0].power), np.full_like(rungs[0].power, np.inf)
+    kind_of_row = np.minimum(np.arange(len(bending)), 1)
     steps = np.full(len(noise), float(len(rungs)))
     for rung in reversed(rungs):
         power = rung.power + 1e-30
@@ -78,21 +81,27 @@ def at_local_scale(boundary: Boundary, noise: np.ndarray) -> Estimate:
         above = np.where(rung.active, signal, above)
         # Fine detail without coarse detail under it is noise.
         dropped, kept = np.maximum(kept - gain, 0), np.minimum(kept, gain)
-        bending, points = bending + kept * rung.detail, points + kept * rung.shift
-        variance = variance + (kept**2 + _HIDDEN * dropped) * rung.variance
-        steps -= kept
-    return Estimate(bending, _error(variance, bending), _LADDER[0] * np.sqrt(2) ** steps, points)
+        bending, points = bending + kept[kind_of_row] * rung.detail, points + kept[0] * rung.shift
+        lost = _HIDDEN * rung.variance + np.maximum(power - rung.noise, 0)
+        variance = variance + (kept**2 * rung.variance + dropped * lost)[0]
+        steps -= kept[0]
+    return Estimate(
+        bending, _error(boundary, variance, bending[0]), _LADDER[0] * np.sqrt(2) ** steps, points
+    )
 
 
 def at_fixed_scale(boundary: Boundary, noise: np.ndarray, width: float) -> Estimate:
     widths = np.minimum(width, 2 * np.pi * boundary.radii)
-    bending = boundary.smooth(boundary.bending(), widths, 2)
-    local = _noise_nearby(boundary, noise, widths) * _near_cuts(boundary, boundary.cut(), widths)
+    bending, doubt = _beside_cuts(boundary, boundary.cut(), boundary.bending(), widths)
+    bending = boundary.smooth(bending, widths, 2)
+    local = _noise_nearby(boundary, noise, widths) * doubt
     ndim = len(boundary.points)
     variance = local * _variance(_curvature_response(ndim) * _sharp(width), ndim)
     moving = np.minimum(widths, boundary.radii / 5)
     points = boundary.smooth(boundary.points, moving, 2, positions=True)
-    return Estimate(bending, _error(variance, bending), np.full(len(noise), width), points)
+    return Estimate(
+        bending, _error(boundary, variance, bending[0]), np.full(len(noise), width), points
+    )
 
 
 def noise_density(
@@ -123,33 +132,58 @@ def _climb(
         widths = np.where((width < _WIDEST * radii) | (number == 1), width, 0.0)
         moving = np.where(width < settings.widest_for_points * radii, width, 0.0)
         active = widths[boundary.owner] > 0
-        coarser = boundary.smooth(level, widths, settings.order)
+        coarser, doubt = _beside_cuts(boundary, cut, level, widths)
+        coarser = boundary.smooth(coarser, widths, settings.order)
         smoother = boundary.smooth(points, moving, settings.order, positions=True)
         detail, shift, level, points = level - coarser, points - smoother, coarser, smoother
         noise = _noise_nearby(boundary, noise, widths / 2)
-        local = noise * _near_cuts(boundary, cut, widths)
-        power = boundary.smooth(detail[:1] ** 2, settings.nearby * widths)[0]
+        local = noise * doubt
+        power = boundary.smooth(_squares(detail), settings.nearby * widths)
         removed = (level_noise[number - 1] - level_noise[number]) * local * active
         rungs.append(_Rung(detail, shift, power, detail_noise[number - 1] * local, removed, active))
         variance = np.where(active, level_noise[number] * local, variance)
     return level, points, variance, rungs
 
 
-def _error(variance: np.ndarray, bending: np.ndarray) -> np.ndarray:
-    return np.sqrt(variance + (_OFFSET * bending[0] ** 2) ** 2)
+def _squares(detail: np.ndarray) -> np.ndarray:
+    """Of the curvature, and of a shape tensor in units that give it the same noise. The tensor
+    needs a scale of its own: around a tube it turns while the curvature stays."""
+    if len(detail) == 1:
+        return detail**2
+    return np.array([[1, 0, 0, 0, 0, 0, 0], [0, 0.25, 0.25, 0.25, 0.5, 0.5, 0.5]]) @ detail**2
+
+
+def _error(boundary: Boundary, variance: np.ndarray, bend: np.ndarray) -> np.ndarray:
+    variance = variance + (_OFFSET * bend**2) ** 2
+    if (cut := boundary.cut()).any():
+        # What is taken from further in may be as wrong as the curvature varies.
+        mean, square = (piece_means(boundary, row, boundary.weights) for row in (bend, bend**2))
+        near = _nearness(boundary, cut, np.clip(boundary.radii / 3, 2, 10))
+        variance += near * abs(square - mean**2)[boundary.owner]
+    return np.sqrt(variance)
+
+
+def _nearness(boundary: Boundary, cut: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Nearly 1 at a cut, and fading over `widths`."""
+    reach = np.sqrt(2 * np.pi) * widths[boundary.owner]
+    return np.clip(boundary.smooth(cut[None], widths)[0] * reach, 0, 0.999)
 
 
 def _noise_nearby(boundary: Boundary, noise: np.ndarray, widths: np.ndarray) -> np.ndarray:
     return np.maximum(boundary.smooth(noise[None], widths)[0], 1e-12)
 
 
-def _near_cuts(boundary: Boundary, cut: np.ndarray, widths: np.ndarray) -> np.ndarray | float:
-    """How much more variance there is near a cut, where no neighbour cancels the noise."""
+def _beside_cuts(
+    boundary: Boundary, cut: np.ndarray, bending: np.ndarray, widths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | float]:
+    """At a cut no neighbour cancels the noise, so the bending there is taken from further in.
+    Also returns how many times more variance that leaves."""
     if not cut.any():
-        return 1.0
-    return 1 + 4 * widths[boundary.owner] ** 3 * np.maximum(
-        boundary.smooth(cut[None], widths)[0], 0
-    )
+        return bending, 1.0
+    near = _nearness(boundary, cut, widths)
+    inner = boundary.smooth(np.vstack([bending * (1 - near), 1 - near]), widths)
+    further_in = inner[:-1] / np.maximum(inner[-1], 1e-4)
+    return bending + near * (further_in - bending), 1 + _CUT * near
 
 
 def _gaussian(width: float) -> np.ndarray:

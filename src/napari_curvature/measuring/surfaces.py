@@ -13,12 +13,13 @@ from skimage.measure import marching_cubes
 
 from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.kernels.level_set import Quantity, level_set_curvature
+from napari_curvature.measuring.mesh import Mesh
 from napari_curvature.measuring.samples import Samples
 
 # The automatic scale, in units of sqrt(thickness * voxel size).
 _SCALE = 0.68
 # The curvature's error from rounding to voxels, at a scale of one voxel.
-_ROUNDING = 0.1
+_ROUNDING = 0.06
 _FEWEST_VOXELS, _FEWEST_PLANES = 60, 3
 
 
@@ -56,7 +57,7 @@ def measure_surface(
     areas, deficits = areas_and_angle_deficits(points, faces)
     # Near a cut the blur has mixed in what may lie beyond the image.
     distances = np.stack([points, (np.array(mask.shape) - 1) * sizes - points], axis=-1)
-    kept = (distances[:, cut] > max(sigma, 1e-3 * sizes.min())).all(axis=1)
+    kept = distances[:, cut].min(axis=1, initial=np.inf) > max(sigma, 1e-3 * sizes.min())
     if kept.sum() < _FEWEST_VOXELS / 2:
         return []
     faces = (np.cumsum(kept) - 1)[faces[kept[faces].all(axis=1)]]
@@ -64,9 +65,16 @@ def measure_surface(
     piece = Samples(points[kept], areas[kept], values, sigma, True, faces, deficits[kept].sum())
     normals = slopes[kept] * (sizes.min() / sizes)
     piece.normals = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12)
-    error = _ROUNDING * sizes.max() * sizes.min() / sigma**3
-    piece.extras["curvature_error"] = np.full(len(normals), error)
+    piece.extras["curvature_error"] = _error(piece, sizes)
     return [piece]
+
+
+def _error(piece: Samples, sizes: np.ndarray) -> np.ndarray:
+    """Rounding to voxels, and what smoothing took: judged by what smoothing again would take."""
+    mesh, width = Mesh(piece.points.T.copy() / sizes.min(), piece.faces), piece.sigma / sizes.min()
+    bend = piece.values["curvature"][None]
+    lost = mesh.smooth((bend - mesh.smooth(bend, width)) ** 2, width)[0]
+    return np.sqrt((_ROUNDING * sizes.max() * sizes.min() / piece.sigma**3) ** 2 + 4 * abs(lost))
 
 
 def _automatic_scale(mask: np.ndarray, sizes: np.ndarray) -> float:
