@@ -34,8 +34,9 @@ _FEWEST = 0.3
 _MASK_NOISE, _LEAST_NOISE, _PLANE_NOISE = 0.25, 2e-4, 0.008
 # The widths at which the scatter is read: that of noise, and that of texture.
 _GRAINS = (1.0, 2.0)
-# The share of a step's position noise that goes where its brightness is known.
-_SAVED = 0.38
+# A step's brightness is read through a bell this many samples wide, this many widths down its
+# flank. Where the stain is even, that saves this share of the position's noise.
+_BELL, _LEAN, _SAVED = 1.8, 0.7, 0.48
 
 
 @dataclass
@@ -102,13 +103,16 @@ def _settle(
     slope_noise = np.linalg.norm(filters[2] - filters[0]) / 2 / np.linalg.norm(filters[1])
     # A ridge is lower where the blur is wider, which is no noise.
     even = np.sqrt(dot(blur, normals**2)) + 1e-6 if stain == "membrane" else 1.0
-    scatter = np.max([noise_density(boundary, here * even, found, w) for w in _GRAINS], axis=0)
-    noise = scatter * (slope_noise * gain / even) ** 2
+    fine, coarse = (noise_density(boundary, here * even, found, width) for width in _GRAINS)
+    noise = np.maximum(fine, coarse) * (slope_noise * gain / even) ** 2
     if stain == "membrane":
         noise += _PLANE_NOISE * (np.maximum(image.spacing**2 - 1, 0) @ normals**2) ** 2
     else:
-        rising = profiles if stain == "dark" else -profiles
-        move, trust = _to_one_level(boundary, rising, offsets / steps, found, noise / steps**2)
+        # Texture and halos vary far more at the coarser grain, and white noise alike at both.
+        white = noise * np.minimum(1.5 * fine / (coarse + 1e-30), 1) ** 4
+        move, trust = _to_one_level(
+            boundary, profiles, stain == "body", offsets / steps, found, white / steps**2
+        )
         offsets, noise = offsets + move * steps, noise * (1 - _SAVED * trust)
     offsets = _bridged(boundary, normals, origins, offsets, found)
     # Where it is all there is, the mask is as far off as it proved to be elsewhere.
@@ -120,7 +124,8 @@ def _settle(
 
 def _to_one_level(
     boundary: Boundary,
-    rising: np.ndarray,
+    profiles: np.ndarray,
+    bright: bool,
     offsets: np.ndarray,
     found: np.ndarray,
     noise: np.ndarray,
@@ -130,9 +135,11 @@ def _to_one_level(
     Returns the move that evens the brightness, in samples, and how far it was trusted: less
     where the brightness varies more than noise explains.
     """
-    t, edge = np.arange(-_TAPS - 1, _TAPS + 2), 0.625 * _STEPS
-    bell = np.exp(-((t / edge) ** 2) / 2) / (edge * np.sqrt(2 * np.pi))
-    level, slope = np.array([bell / bell.sum(), bell * t / edge**2]) @ rising
+    # A bright body's edge is read on its dim flank, where there is less shot noise and texture.
+    rising, lean = (-profiles, _LEAN) if bright else (profiles, 0.0)
+    t = np.arange(-_TAPS - 1, _TAPS + 2) / _BELL - lean
+    bell = np.exp(-(t**2) / 2) / np.exp(-(t**2) / 2).sum()
+    level, slope = np.array([bell, bell * (t - bell @ t) / _BELL]) @ rising
     slope = mean_nearby(boundary, slope, found, 2.0)
     usable, widths = found & (slope > 0), np.minimum(boundary.radii, 40) / 2
     level = level + slope * offsets
@@ -140,7 +147,7 @@ def _to_one_level(
     coarse = np.maximum(widths / 5, 1.5)
     power = boundary.smooth(boundary.smooth(move[None], coarse) ** 2, widths)[0]
     expected = _SAVED * noise / _averaged(boundary, coarse[boundary.owner])
-    trust = np.minimum(1.5 * expected / (abs(power) + 1e-30), 1) * usable
+    trust = np.minimum(2.5 * expected / (abs(power) + 1e-30), 1) * usable
     return np.clip(trust * move, -_STEPS, _STEPS), trust
 
 

@@ -40,7 +40,7 @@ class _Settings(NamedTuple):
 
 
 # By dimension. A patch of surface holds more samples than a stretch of outline as wide.
-_SETTINGS = {2: _Settings(8, 1.3, 6.0, 0.6, 32.0), 3: _Settings(4, 1.0, 4.0, 0.15, 6.0)}
+_SETTINGS = {2: _Settings(10, 1.3, 7.0, 0.6, 32.0), 3: _Settings(4, 1.0, 4.0, 0.15, 6.0)}
 _WAVES = np.geomspace(1e-3, np.pi, 400)
 
 
