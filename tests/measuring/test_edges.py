@@ -132,6 +132,13 @@ def test_an_outline_cut_by_the_border_is_right_up_to_its_bars():
     assert covered >= 0.85
 
 
+@pytest.mark.parametrize("blur", [0, 1.2])
+def test_the_stairs_of_a_drawn_mask_are_not_taken_for_shape(blur):
+    cell = drawn("round", 2, 0)
+    image = ndimage.gaussian_filter(100.0 * cell.mask(), blur)
+    assert cell.score(nc.curvature_points(cell.mask(), image=image))[0] < 0.06
+
+
 def test_units_and_a_fixed_scale():
     cell = drawn("lobed", 2, 0)
     mask, image = cell.mask(), cell.picture("body")

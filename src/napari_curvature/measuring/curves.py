@@ -64,7 +64,7 @@ def _even_curve(
     width = min(1.5 * grain, length / 25, sigma if given and sigma else np.inf) / step
     margin = 0 if closed else math.ceil(6 * width) + 1
     for row in range(2):
-        smooth = smooth_loop(continued(curve[row], margin, False, True), width)
+        smooth = smooth_loop(continued(curve[row], margin, closed, not closed), width)
         for i in range(count):
             curve[row, i] = smooth[margin + i]
     weights, normals = np.zeros(count), np.zeros((count, 2))

@@ -114,6 +114,8 @@ def _settle(
             boundary, profiles, stain == "body", offsets / steps, found, white / steps**2
         )
         offsets, noise = offsets + move * steps, noise * (1 - _SAVED * trust)
+    # Jags of a pixel or two are no shape, even in an image without noise, such as a drawn mask.
+    noise = np.maximum(noise, noise_density(boundary, offsets, found, _GRAINS[0]))
     offsets = _bridged(boundary, normals, origins, offsets, found)
     # Where it is all there is, the mask is as far off as it proved to be elsewhere.
     moves = dot(boundary.points - origins, normals) ** 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_curvature.kernels.jit import kernel
+from napari_curvature.kernels.jit import inline, kernel
 
 # A cell lies between four pixels. Its corners and sides count clockwise from the top left and the
 # top. For each side: the middle of it, and the step to the cell beyond it.
@@ -54,12 +54,12 @@ def _march(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return points[:used], spans[:count]
 
 
-@kernel
+@inline
 def _enters(code: int, side: int) -> bool:
     return (code >> side & 1) == 0 and (code >> (side + 1) % 4 & 1) == 1
 
 
-@kernel
+@inline
 def _exit(code: int, entry: int) -> int:
     side = (entry + 3) % 4
     while not code >> side & 1:
@@ -67,7 +67,7 @@ def _exit(code: int, entry: int) -> int:
     return side
 
 
-@kernel
+@inline
 def _beginning(
     corners: np.ndarray, row: int, column: int, entry: int
 ) -> tuple[int, int, int, bool]:

@@ -24,6 +24,8 @@ _HIDDEN = 0.25
 _OFFSET = 0.1
 # How many times more variance there is at a cut.
 _CUT = 10.0
+# Ripples are finer than this scale, and at most as dense a noise as a raster is.
+_ROUGH_SCALE, _RASTER = 4.5, 0.1
 
 
 class _Settings(NamedTuple):
@@ -137,12 +139,21 @@ def _climb(
         smoother = boundary.smooth(points, moving, settings.order, positions=True)
         detail, shift, level, points = level - coarser, points - smoother, coarser, smoother
         noise = _noise_nearby(boundary, noise, widths / 2)
-        local = noise * doubt
         power = boundary.smooth(_squares(detail), settings.nearby * widths)
+        if width < _ROUGH_SCALE:
+            density = power[0] / (detail_noise[number - 1] * doubt)
+            noise = np.maximum(noise, _roughness(boundary, density, width))
+        local = noise * doubt
         removed = (level_noise[number - 1] - level_noise[number]) * local * active
         rungs.append(_Rung(detail, shift, power, detail_noise[number - 1] * local, removed, active))
         variance = np.where(active, level_noise[number] * local, variance)
     return level, points, variance, rungs
+
+
+def _roughness(boundary: Boundary, density: np.ndarray, width: float) -> np.ndarray:
+    """Fine ripples all over a piece, no higher than the stairs of a raster, count as noise."""
+    typical = np.exp(piece_means(boundary, np.log(abs(density) + 1e-12), boundary.weights))
+    return (np.minimum(typical, _RASTER) * (width < boundary.radii / 5))[boundary.owner]
 
 
 def _squares(detail: np.ndarray) -> np.ndarray:

@@ -105,6 +105,8 @@ def _regions(
     within: np.ndarray, certain: np.ndarray, cells: np.ndarray, owner: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """How many connected regions of `within` hold a `certain` point, by object; and where."""
+    if not certain.any():
+        return np.zeros(owner[-1] + 1, int), certain
     first, second = cells if len(cells) == 2 else (cells.ravel(), np.roll(cells, 1, 0).ravel())
     joined = within[first] & within[second]
     links = np.ones(joined.sum(), bool), (first[joined], second[joined])

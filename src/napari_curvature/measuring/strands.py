@@ -74,7 +74,9 @@ class Strands:
         return replace(self, points=np.ascontiguousarray(points))
 
     def evened(self, carried: np.ndarray) -> tuple["Strands", np.ndarray]:
-        rows, starts = _evened(np.vstack([self.points, carried]), self.starts, self.closed)
+        rows, starts = _evened(
+            np.ascontiguousarray(np.vstack([self.points, carried])), self.starts, self.closed
+        )
         return Strands(rows[:2], starts, self.closed), rows[2:]
 
 

@@ -29,7 +29,13 @@ _VOTERS, _VOTING_BATCHES = 48, 4
 class _Note(NamedTuple):
     label: int
     parts: int
+    measured: bool
     on_edge: bool
+
+    @classmethod
+    def of(cls, one: Measured) -> "_Note":
+        on_edge = bool(one.stain) and any(piece.extras["on_edge"].any() for piece in one.pieces)
+        return cls(one.label, one.parts, bool(one.pieces), on_edge)
 
 
 class Survey:
@@ -136,20 +142,13 @@ class Survey:
     ) -> list[tuple[_Note, Digest]]:
         stain = None if scene.image is None else "body" if self.stain == "auto" else self.stain
         objects = Batch(scene, boxes).measure(self.sigma, stain, self.band)
-        notes = [
-            _Note(
-                one.label,
-                one.parts,
-                bool(stain) and any(p.extras["on_edge"].any() for p in one.pieces),
-            )
-            for one in objects
-        ]
+        notes = [_Note.of(one) for one in objects]
         return list(zip(notes, digest(objects), strict=True))
 
     def _comment(self, notes: list[_Note], blank: bool) -> None:
         if not notes:
             remark("labels holds no objects, so there is nothing to measure.")
-        elif self.image is not None and not any(note.on_edge for note in notes):
+        elif self.image is not None and {n.on_edge for n in notes if n.measured} == {False}:
             if blank:
                 raise ValueError(
                     "image is blank, so it shows no edges: give the image that was segmented, "

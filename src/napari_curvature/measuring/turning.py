@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from napari_curvature.kernels.jit import kernel
+from napari_curvature.kernels.jit import inline, kernel
 from napari_curvature.measuring.lines import (
     convolve_line,
     distances_along,
@@ -21,6 +21,8 @@ _SCALES, _FIRST_ROUNDED = np.array([0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8]), 4
 _PRICE = 4.0
 # Smoothing over a share of a loop leaves under 1e-6 of the waves beyond this, over that share.
 _LAST_WAVE = 0.86
+# numba would compile the shared loops once more for a literal True.
+_CLOSED = np.True_
 
 
 @kernel
@@ -30,7 +32,7 @@ def smooth_loop(values: np.ndarray, width: float) -> np.ndarray:
     if width == 0:
         return out
     if width >= 1.75 and 16 * width < count:
-        taps = gaussian_taps(width, 2, int(8 * width))
+        taps = gaussian_taps(width, np.int64(2), int(8 * width))
     else:
         # Too narrow to sample, or it reaches around the loop: add up its waves.
         taps, cosines = np.zeros(count // 2 + 1), _circle(count)[0]
@@ -41,14 +43,14 @@ def smooth_loop(values: np.ndarray, width: float) -> np.ndarray:
                 taps[k] += gain * cosines[phase]
                 phase += wave - count if phase + wave >= count else wave
         taps[-1] /= 2 - count % 2
-    convolve_line(out, taps, True, False)
+    convolve_line(out, taps, _CLOSED, not _CLOSED)
     return out
 
 
 @kernel
 def closed_curvature(curve: np.ndarray, grain: float, sigma: float) -> tuple[np.ndarray, float]:
     """The curvature, and the scale: `sigma`, or if that is NaN the one that fits best."""
-    length, plain = distances_along(curve, True)[-1], (1.0, 0.0, 1.0)
+    length, plain = distances_along(curve, _CLOSED)[-1], (1.0, 0.0, 1.0)
     if not math.isnan(sigma):
         return _smooth_turning(curve, plain, sigma / length), sigma
     unit = math.sqrt(length / (2 * np.pi) * grain) / length
@@ -56,20 +58,20 @@ def closed_curvature(curve: np.ndarray, grain: float, sigma: float) -> tuple[np.
     # An oval's tips need less smoothing than its flanks, and get it if it is made round first.
     for stretch, first in ((plain, 0), (_rounding(curve), _FIRST_ROUNDED)):
         stretched = _stretched(curve, stretch)
-        even = spread_evenly(curve, distances_along(stretched, True), curve.shape[1], True)
+        even = spread_evenly(curve, distances_along(stretched, _CLOSED), curve.shape[1], _CLOSED)
         misfit, tried = _best_share(even, grain, length / grain, unit, first)
         if misfit < best:
             best, share, chosen = misfit, tried, stretch
     return _smooth_turning(curve, chosen, share), share * length
 
 
-@kernel
+@inline
 def _gain(turns: float) -> float:
     gaussian = math.exp(-2 * (np.pi * turns) ** 2)
     return gaussian * (2 - gaussian)
 
 
-@kernel
+@inline
 def _circle(count: int) -> np.ndarray:
     circle = np.empty((2, count))
     for i in range(count):
@@ -80,7 +82,7 @@ def _circle(count: int) -> np.ndarray:
     return circle
 
 
-@kernel
+@inline
 def _stretched(curve: np.ndarray, stretch: tuple[float, float, float]) -> np.ndarray:
     """`stretch` is the upper half of a symmetric matrix."""
     (a, b, c), out = stretch, np.empty_like(curve)
@@ -89,7 +91,7 @@ def _stretched(curve: np.ndarray, stretch: tuple[float, float, float]) -> np.nda
     return out
 
 
-@kernel
+@inline
 def _rounding(curve: np.ndarray) -> tuple[float, float, float]:
     """The stretch of determinant 1 that gives the area inside equal second moments."""
     count = curve.shape[1]
@@ -117,7 +119,7 @@ def _rounding(curve: np.ndarray) -> tuple[float, float, float]:
     return (xx + root) / norm, -yx / norm, (yy + root) / norm
 
 
-@kernel
+@inline
 def _best_share(
     curve: np.ndarray, grain: float, pixels: float, unit: float, first: int
 ) -> tuple[float, float]:
@@ -172,8 +174,8 @@ def _smooth_turning(
 ) -> np.ndarray:
     """Smooth the angle of the stretched curve, and return the curvature of the real one."""
     count, stretched = curve.shape[1], _stretched(curve, stretch)
-    along = distances_along(stretched, True)
-    even, step = spread_evenly(stretched, along, count, True), along[-1] / count
+    along = distances_along(stretched, _CLOSED)
+    even, step = spread_evenly(stretched, along, count, _CLOSED), along[-1] / count
     angle = np.empty(count + 1)
     for i in range(count + 1):
         here, ahead = i % count, (i + 1) % count
