@@ -4,6 +4,7 @@
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -21,8 +22,9 @@ _SCALES, _FIRST_ROUNDED = np.array([0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8]), 4
 _PRICE = 4.0
 # Smoothing over a share of a loop leaves under 1e-6 of the waves beyond this, over that share.
 _LAST_WAVE = 0.86
-# numba would compile the shared loops once more for a literal True.
-_CLOSED = np.True_
+# As NumPy values, since numba would compile the shared loops once more for each literal.
+_CLOSED: Any = np.True_
+_TWICE: Any = np.int64(2)
 
 
 @kernel
@@ -32,7 +34,7 @@ def smooth_loop(values: np.ndarray, width: float) -> np.ndarray:
     if width == 0:
         return out
     if width >= 1.75 and 16 * width < count:
-        taps = gaussian_taps(width, np.int64(2), int(8 * width))
+        taps = gaussian_taps(width, _TWICE, int(8 * width))
     else:
         # Too narrow to sample, or it reaches around the loop: add up its waves.
         taps, cosines = np.zeros(count // 2 + 1), _circle(count)[0]
