@@ -1,7 +1,7 @@
 """Cells of known curvature and their pictures, for the tests and `benchmarks/outlines.py`."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -28,6 +28,7 @@ class Cell:
     side: float
 
     @classmethod
+    @cache
     def drawn(cls, kind, ndim, seed, radius=None):
         rng, radius = np.random.default_rng(seed), radius or {2: 40, 3: 30}[ndim]
         body, ball, distance, softness = np.multiply(KINDS[kind], radius)

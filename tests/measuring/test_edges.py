@@ -1,7 +1,5 @@
 """Measuring with `image=`."""
 
-from functools import cache
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,13 +11,11 @@ from skimage.io import imread
 import napari_curvature as nc
 from napari_curvature.engine.remarks import collected_remarks
 
-drawn = cache(Cell.drawn)
-
 
 def scores(kind, stain, photons, seeds=8):
     results = []
     for seed in range(seeds):
-        cell = drawn(kind, 2, seed)
+        cell = Cell.drawn(kind, 2, seed)
         mask, image = cell.mask(MASKS[seed % 4], stain), cell.picture(stain, photons, seed)
         results.append(cell.score(nc.curvature_points(mask, image=image)))
     return np.mean(results, axis=0)
@@ -41,7 +37,7 @@ def test_outlines_from_faulty_masks_are_right_and_their_bars_honest(kind, limit,
 
 @pytest.mark.parametrize(("stain", "fault"), [("body", "dilated"), ("membrane", "thresholded")])
 def test_a_surface_on_coarse_planes(stain, fault):
-    cell = drawn("lobed", 3, 0, 20)
+    cell = Cell.drawn("lobed", 3, 0, 20)
     options = {"image": cell.picture(stain), "spacing": cell.spacing}
     points = nc.curvature_points(cell.mask(fault, stain), **options)
     error, covered, bar_over_error = cell.score(points)
@@ -65,7 +61,7 @@ def test_blur_does_not_shrink_a_small_body_and_a_tube_keeps_its_curvatures(ndim)
 
 @pytest.mark.parametrize("stain", ["body", "membrane", "dark"])
 def test_the_stain_is_recognised_and_said(stain):
-    cell = drawn("lobed", 2, 0)
+    cell = Cell.drawn("lobed", 2, 0)
     with collected_remarks() as heard:
         points = nc.curvature_points(cell.mask("eroded"), image=cell.picture(stain, 50))
     assert f"stain={stain!r}" in heard[0]
@@ -73,7 +69,7 @@ def test_the_stain_is_recognised_and_said(stain):
 
 
 def test_hot_pixels_a_frame_of_zeros_and_the_scale_of_values_change_nothing():
-    cell = drawn("lobed", 2, 1)
+    cell = Cell.drawn("lobed", 2, 1)
     mask, image = cell.mask("shifted"), cell.picture("body")
     plain = nc.measure_curvature(mask, image=image).iloc[0]
     hot, holed = image.copy(), image.astype(float)
@@ -124,7 +120,7 @@ def test_pure_noise_leaves_the_labels_as_they_are(rng, ndim):
 def test_an_outline_cut_by_the_border_is_right_up_to_its_bars():
     results = []
     for seed in range(8):
-        cell = drawn("round", 2, seed)
+        cell = Cell.drawn("round", 2, seed)
         points = nc.curvature_points(cell.mask()[60:], image=cell.picture("body", seed=seed)[60:])
         results.append(cell.score(points.assign(y=points.y + 60)))
     error, covered, _ = np.mean(results, axis=0)
@@ -134,13 +130,13 @@ def test_an_outline_cut_by_the_border_is_right_up_to_its_bars():
 
 @pytest.mark.parametrize("blur", [0, 1.2])
 def test_the_stairs_of_a_drawn_mask_are_not_taken_for_shape(blur):
-    cell = drawn("round", 2, 0)
+    cell = Cell.drawn("round", 2, 0)
     image = ndimage.gaussian_filter(100.0 * cell.mask(), blur)
     assert cell.score(nc.curvature_points(cell.mask(), image=image))[0] < 0.06
 
 
 def test_units_and_a_fixed_scale():
-    cell = drawn("lobed", 2, 0)
+    cell = Cell.drawn("lobed", 2, 0)
     mask, image = cell.mask(), cell.picture("body")
     pixels = nc.curvature_points(mask, image=image, sigma=6)
     metres = nc.curvature_points(mask, image=image, sigma=6e-7, spacing=(1e-7, 1e-7))
