@@ -55,7 +55,7 @@ def test_the_stub_and_the_manifest_agree_with_the_list_of_operations():
         if inspect.isfunction(function := getattr(nc, name))
         and next(iter(inspect.signature(function).parameters)) in ("image", "labels")
     }
-    assert takes_pixels - {"estimate_noise"} == set(OPERATIONS)
+    assert takes_pixels - {"estimate_noise", "curvature_points"} == set(OPERATIONS)
     widgets = PluginManifest.from_file(PACKAGE / "napari.yaml").contributions.widgets
     titles = {one.title for one in OPERATIONS.values()} - {""}
     assert titles == {widget.display_name for widget in widgets}

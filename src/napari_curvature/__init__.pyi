@@ -2,6 +2,7 @@ from .io.opening import open_stack as open_stack
 from .io.saving import save_stack as save_stack
 from .io.tables import save_table as save_table
 from .measuring.contour import contour_curvature as contour_curvature
+from .measuring.objects import curvature_points as curvature_points
 from .measuring.objects import measure_curvature as measure_curvature
 from .methods.admm.function import tc_admm as tc_admm
 from .methods.denoise.function import tc_denoise as tc_denoise

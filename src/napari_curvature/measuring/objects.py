@@ -6,14 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from napari_curvature.engine.arrays import Array, as_array
+from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.measuring.samples import Measured
 from napari_curvature.measuring.survey import Survey
 from napari_curvature.measuring.tables import object_rows, point_table, table_of_rows
+from napari_curvature.stack.calls import takes_stacks
 
 
+@takes_stacks
 def measure_curvature(
     labels: Any,
     *,
@@ -86,7 +88,6 @@ def measure_curvature(
     >>> round(float(nc.measure_curvature(disc).curvature_mean[0]), 3)
     0.05
     """
-    labels = as_array(labels, "labels")
     grid = resolve_grid(labels.shape, axes, spacing, per_plane)
     interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
     band = {"intensity": intensity, "band_width": band_width, "band_side": band_side}
@@ -97,6 +98,7 @@ def measure_curvature(
     )
 
 
+@takes_stacks
 def curvature_points(
     labels: Any,
     *,
@@ -167,7 +169,6 @@ def curvature_points(
     >>> round(float(1 / points.curvature.median()))
     20
     """
-    labels = as_array(labels, "labels")
     grid = resolve_grid(labels.shape, axes, spacing, per_plane)
     interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
     band = {"intensity": intensity, "band_width": band_width, "band_side": band_side}
