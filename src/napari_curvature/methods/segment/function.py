@@ -12,6 +12,7 @@ from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.run import Job, check_fits, run
 from napari_curvature.engine.sampling import channel_shape, channels
+from napari_curvature.methods.flaws import mend_colours
 from napari_curvature.methods.penalties import PENALTIES
 from napari_curvature.methods.segment.model import Boundary
 from napari_curvature.methods.segment.phases import Phases, find_phases
@@ -40,7 +41,8 @@ def tc_segment(
     ----------
     image : array
         2D to 5D. An S axis holds colours, which are segmented together. Each channel of a C
-        axis is segmented alone. NaN and infinite voxels are background.
+        axis is segmented alone. NaN, infinite voxels and a frame of zeros around the data are
+        background, and hot pixels count as their neighbours do.
     seeds : array, optional
         1 on the object, 2 on the background, 0 elsewhere. Seeds keep their label and set the
         two means. Without them the brighter phase is the object.
@@ -130,5 +132,5 @@ def _segment_block(
 ) -> np.ndarray:
     table, *seeds = blocks[count:]
     phases: Phases = table.item()
-    evidence = phases.evidence(blocks[:count])
+    evidence = phases.evidence(mend_colours(blocks[:count], phases.flaws))
     return boundary.solve(evidence, phases.spread, ratios, *seeds)

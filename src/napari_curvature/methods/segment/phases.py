@@ -13,6 +13,7 @@ from napari_curvature.engine.sampling import sample_windows
 from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.methods.denoise.noise import Noise, correlation_gain
 from napari_curvature.methods.denoise.noise_fit import fit_noise
+from napari_curvature.methods.flaws import Flaws, find_flaws, mend_colours
 from napari_curvature.methods.segment.model import BACKGROUND, OBJECT, Boundary
 
 _MOST_SEEDS = 20_000
@@ -26,6 +27,8 @@ class Phases:
     """The scatter within the phases, as a share of their difference."""
     threshold: float = 0.5
     """Where the phases meet, from 0 at `outside` to 1 at `inside`."""
+    flaws: tuple[Flaws, ...] = ()
+    """One per colour."""
 
     def evidence(self, colours: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
         """The paper's data term, 0 at the threshold and 1 higher at `inside` than `outside`."""
@@ -48,8 +51,26 @@ def find_phases(
 ) -> Phases:
     side = 256 if len(grid.dims) == 2 else (16, 96, 96)
     samples = [sample_windows(c, grid, channel, side=side, voxels=2**20) for c in colours]
-    windows = [np.array(window, float) for window in zip(*samples, strict=True)]
+    flaws = tuple(map(find_flaws, samples))
+    windows = [np.array(mend_colours(w, flaws), float) for w in zip(*samples, strict=True)]
     marked = [] if seeds is None else _seed_colours(colours, seeds, grid, channel)
+    marked = [_without_flaws(values, flaws) for values in marked]
+    return replace(_fit_phases(windows, marked, grid, boundary), flaws=flaws)
+
+
+def _without_flaws(values: np.ndarray, flaws: Sequence[Flaws]) -> np.ndarray:
+    flawed = [
+        (row > flaw.hot_level) | ((row == 0) & flaw.padded)
+        for row, flaw in zip(values, flaws, strict=True)
+    ]
+    sound = ~np.any(flawed, axis=0)
+    # Seeds that are all that bright lie on an object that the sample missed.
+    return values[:, sound] if sound.any() and not sound.all() else values
+
+
+def _fit_phases(
+    windows: Sequence[np.ndarray], marked: Sequence[np.ndarray], grid: Grid, boundary: Boundary
+) -> Phases:
     phases = _from_seeds(*marked) if marked else None
     if phases is not None:
         return _refine(phases, windows, grid, boundary, move=False)
