@@ -1,0 +1,1 @@
+"""Finding each cell in a raw image."""

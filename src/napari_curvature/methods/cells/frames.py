@@ -1,0 +1,123 @@
+"""Running over all frames: whole where they fit in memory, and else in blocks."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.delayed import delayed
+
+from napari_curvature.engine.arrays import Array, source_of
+from napari_curvature.engine.blocks import Block, Chunks, block_memory, blocks_of, plan_blocks
+from napari_curvature.engine.grid import Grid, Region
+from napari_curvature.engine.progress import inside_task, to_numpy
+from napari_curvature.engine.run import Job, check_fits, run
+from napari_curvature.methods.cells.block import in_reading_order, label_block
+from napari_curvature.methods.cells.stitching import Piece, number_pieces
+from napari_curvature.methods.cells.survey import Survey
+
+# In diameters, by number of dimensions: the background's reach, and a cell on the seam.
+_HALO = {2: 5.0, 3: 2.5}
+# The bytes that a voxel takes before binning, and after it.
+_FINE_BYTES, _BINNED_BYTES = 16, 64
+
+
+def label_frames(
+    colours: list[Array], seeds: Array | None, grid: Grid, surveys: np.ndarray
+) -> Array:
+    """`surveys` holds each channel's `Survey` or None, and broadcasts over the image."""
+    arrays = [*colours, *([] if seeds is None else [seeds])]
+    chunks, halo = _plan(grid, [survey for survey in surveys.flat if survey])
+    if all(len(sizes) == 1 for sizes in chunks):
+        whole = partial(_label_frame, grid.spacing, len(colours))
+        job = Job(whole, halo=None, work_arrays=_BINNED_BYTES // 4, dtype=np.uint32)
+        return run(job, grid, *arrays, surveys)
+    every = np.broadcast_to(surveys, grid.shape)
+    frames = [
+        _in_blocks(
+            arrays, len(colours), grid, frame, every[grid.region(frame)].flat[0], chunks, halo
+        )
+        for frame in grid.frames()
+    ]
+    outer = [grid.shape[dim] for dim in grid.outer_dims]
+    stacked = da.stack(frames).reshape(*outer, *grid.frame_shape, merge_chunks=False)
+    result: da.Array = stacked.transpose(np.argsort(grid.outer_dims + grid.dims).tolist())
+    if isinstance(colours[0], da.Array):
+        return result
+    check_fits(grid.shape, result.dtype, "The result", "Pass the image as a dask or zarr array.")
+    return to_numpy(result)
+
+
+def _plan(grid: Grid, surveys: Sequence[Survey]) -> tuple[Chunks, list[int]]:
+    """Blocks follow neither chunks nor threads, so every way of calling gives the same labels."""
+    reach = _HALO[len(grid.dims)] * max((survey.diameter for survey in surveys), default=0)
+    halo = [math.ceil(reach / size) + 1 for size in grid.spacing]
+    cost = _FINE_BYTES + _BINNED_BYTES / min((math.prod(s.bins) for s in surveys), default=1)
+    # Cells too large for the budget overrun it, rather than leave blocks that are all halo.
+    least = math.prod(min(n, 4 * depth) for n, depth in zip(grid.frame_shape, halo, strict=True))
+    cost = max(int(min(cost, block_memory() / least)), 1)
+    return plan_blocks(grid.frame_shape, halo, cost), halo
+
+
+def _label_frame(spacing: Sequence[float], count: int, *blocks: np.ndarray) -> np.ndarray:
+    *seeds, table = blocks[count:]
+    labels = label_block(table.item(), spacing, blocks[:count], *seeds)
+    return labels if seeds else in_reading_order(labels)
+
+
+def _cut(array: Array, region: Region) -> Any:
+    """A task reads a stored region itself, so that dask keeps no chunks for its neighbours."""
+    source = source_of(array) if isinstance(array, da.Array) else None
+    return array[region] if source is None else partial(source.__getitem__, region)
+
+
+def _label_part(grid: Grid, survey: Survey | None, count: int, *parts: Any) -> np.ndarray:
+    with inside_task():
+        blocks = [grid.frame_view(np.asarray(p() if callable(p) else p)) for p in parts]
+        return label_block(survey, grid.spacing, blocks[:count], *blocks[count:])
+
+
+def _inner(keep: Region, labels: np.ndarray) -> np.ndarray:
+    return labels[keep].astype(np.uint32)
+
+
+def _in_blocks(
+    arrays: list[Array],
+    count: int,
+    grid: Grid,
+    frame: tuple[int, ...],
+    survey: Survey | None,
+    chunks: Chunks,
+    halo: Sequence[int],
+) -> da.Array:
+    bins = survey.bins if survey else (1,) * len(chunks)
+    blocks = [_aligned(block, bins) for block in blocks_of(chunks, halo)]
+    label = delayed(partial(_label_part, grid, survey, count), name="cells")
+    parts = [
+        label(*(_cut(array, grid.region(frame, block.outer)) for array in arrays))
+        for block in blocks
+    ]
+    counts = [len(sizes) for sizes in chunks]
+    pairs = zip(parts, blocks, strict=True)
+    if len(arrays) > count:
+        done = [delayed(partial(_inner, block.keep))(part) for part, block in pairs]
+    else:
+        pieces = [
+            delayed(partial(Piece, block=block, frame_shape=grid.frame_shape))(part)
+            for part, block in pairs
+        ]
+        tables = delayed(number_pieces)(counts, *pieces)
+        done = [delayed(Piece.numbered)(piece, tables, i) for i, piece in enumerate(pieces)]
+    nested = np.empty(len(blocks), object)
+    for i, block in enumerate(blocks):
+        shape = [part.stop - part.start for part in block.inner]
+        nested[i] = da.from_delayed(done[i], shape, np.uint32)
+    return da.block(nested.reshape(counts).tolist())
+
+
+def _aligned(block: Block, bins: Sequence[int]) -> Block:
+    """So that every block bins the same voxels together."""
+    outer = (slice(p.start - p.start % n, p.stop) for p, n in zip(block.outer, bins, strict=True))
+    return Block(block.inner, tuple(outer))

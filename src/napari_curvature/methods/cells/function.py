@@ -1,0 +1,98 @@
+"""A label for each cell, with no tuning."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_curvature.engine.arrays import Array, as_array
+from napari_curvature.engine.checks import check_choice, check_number
+from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.lineage import recorded
+from napari_curvature.engine.progress import stage
+from napari_curvature.engine.remarks import remark
+from napari_curvature.methods.cells.choices import survey_table, tell_choices
+from napari_curvature.methods.cells.frames import label_frames
+from napari_curvature.methods.cells.seeds import as_seeds
+from napari_curvature.methods.cells.survey import STAINS
+from napari_curvature.methods.segment.function import split_colours
+
+_LEAST_DIAMETER = 3
+
+
+@recorded
+def segment_cells(
+    image: Any,
+    *,
+    stain: str = "auto",
+    diameter: float | None = None,
+    seeds: Any = None,
+    axes: str | None = None,
+    spacing: Spacing = None,
+    per_plane: bool = False,
+) -> Array:
+    """Find each cell or nucleus in a raw image, and give it a label.
+
+    Touching cells are split where two dents face each other or a dark line runs between them,
+    and a lobed or blebbing cell stays whole. The stain and the diameter come from a bounded
+    sample, read at once, and hold for all frames of a channel. What was chosen is logged, and so
+    is an image in which nothing was found.
+
+    Parameters
+    ----------
+    image : array
+        2D to 5D. An S axis holds colours, which are averaged. Each channel of a C axis is
+        segmented alone. Hot pixels, NaN and a frame of zeros around the data are ignored.
+    stain : {"auto", "body", "membrane", "dark"}
+        How cells look: bright and filled; the insides of bright rims or walls; or darker than
+        their surroundings, as in phase contrast and bright field.
+    diameter : float, optional
+        The width of a typical cell, in the unit of `spacing`. It is found from the image unless
+        given. A larger one splits less and drops larger specks.
+    seeds : array, optional
+        Whole numbers, another in each cell and 0 elsewhere, such as the nuclei of another channel
+        or a click in each cell. Each seed gives one object, which keeps its number.
+    axes, spacing, per_plane
+        The image's layout.
+
+    Returns
+    -------
+    array
+        uint32, 0 outside cells and numbered from 1 in each frame, without the S axis, lazy if
+        `image` is.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_curvature as nc
+    >>> y, x = np.mgrid[:80, :120]
+    >>> touching = (np.hypot(y - 40, x - 45) < 16) | (np.hypot(y - 40, x - 74) < 16)
+    >>> noisy = np.random.default_rng(0).normal(touching, 0.2)
+    >>> nc.segment_cells(noisy)[40, [5, 45, 74]].tolist()
+    [0, 1, 2]
+    """
+    image = as_array(image)
+    grid = resolve_grid(image.shape, axes, spacing, per_plane)
+    check_choice("stain", stain, STAINS)
+    if diameter is not None:
+        diameter = _check_diameter(diameter, grid)
+    colours, grid = split_colours(image, grid)
+    if seeds is not None:
+        seeds = as_seeds(seeds, grid)
+    with stage(0, 0.2):
+        surveys = survey_table(colours, grid, stain, diameter, seeds)
+    tell_choices(surveys, grid, "stain" if stain == "auto" else None, diameter is None)
+    with stage(0.2, 1):
+        labels = label_frames(colours, seeds, grid, surveys)
+    if isinstance(labels, np.ndarray) and any(surveys.flat) and not labels.any():
+        remark("No cells were found: try another stain or diameter, or give seeds.")
+    return labels
+
+
+def _check_diameter(value: object, grid: Grid) -> float:
+    diameter = check_number("diameter", value)
+    voxels, longest = diameter / grid.finest, max(grid.frame_shape)
+    if not _LEAST_DIAMETER <= voxels <= 2 * longest:
+        raise ValueError(
+            f"diameter={diameter:g} is {voxels:.3g} voxels, and must be from {_LEAST_DIAMETER} to "
+            f"{2 * longest} in this image: give it in the unit of spacing={grid.spacing}."
+        )
+    return diameter

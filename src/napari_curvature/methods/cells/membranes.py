@@ -1,0 +1,55 @@
+"""Cells that are the insides of bright rims or walls."""
+
+import numpy as np
+
+from napari_curvature.kernels.missing import widen
+from napari_curvature.methods.cells.regions import (
+    Borders,
+    Partition,
+    ellipse_fill,
+    hills,
+    join_regions,
+    moments_of,
+    on_border,
+    totals,
+)
+from napari_curvature.methods.cells.scale import Scale
+
+# A wall rises this share of the highest one nearby, and of a typical one at the least.
+_WALL, _FAINTEST_WALL = 0.15, 0.06
+# In diameters: what is wider than this and open to the border is the space around the cells.
+_WIDEST = 3.0
+
+
+def find_insides(
+    values: np.ndarray, scale: Scale, noise: float, gaps: np.ndarray | None
+) -> Partition:
+    """Flood every hollow, then open each border that is no wall on average.
+
+    The average is what closes a rim with gaps, such as a string of nuclear pores.
+    """
+    width = scale.width_for(noise, 0.04, max(0.025, 1 / scale.finest), 0.2)
+    smooth = scale.blur(values, width)
+    walls = smooth - scale.opening(smooth, 0.4)
+    nearby = scale.blur(scale.highest(walls, 0.5), 0.2)
+    least = np.maximum(_WALL * nearby, max(_FAINTEST_WALL, 1.5 * noise * scale.noise_after(width)))
+    labels = hills(-smooth, np.ones(values.shape, bool) if gaps is None else ~gaps, scale.ratios)
+    sizes, light = totals(labels), totals(labels, walls)
+
+    def division(borders: Borders, owner: np.ndarray) -> np.ndarray:
+        mean = np.bincount(owner, light) / np.maximum(np.bincount(owner, sizes), 1)
+        rise = borders.mean(walls) - np.maximum(mean[borders.low], mean[borders.high])
+        return rise / borders.mean(least)
+
+    labels = join_regions(labels, division, (0.3, 0.6, 1.0))
+    moments = moments_of(labels)
+    size = moments[:, 0, 0] / scale.volume
+    fill = ellipse_fill(moments, values.ndim) ** (2 / values.ndim)
+    open_ended = on_border(labels, range(values.ndim))
+    if gaps is not None:
+        open_ended[labels[widen(gaps)]] = True
+    around = open_ended & ((size > _WIDEST**values.ndim) | ((fill < 0.7) & (size > 1)))
+    # The walls of a gap between round cells curve away from it.
+    gap = (fill < 0.8) & (open_ended | (size < 0.5))
+    is_cell = ~around & ~gap & (size > 0.1**values.ndim) & (np.count_nonzero(size) > 1)
+    return Partition(labels, is_cell, ~around & (size > 0), smooth, np.ones_like(smooth))

@@ -1,0 +1,63 @@
+"""One object per seed."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from napari_curvature.engine.arrays import Array, as_companion
+from napari_curvature.engine.grid import Grid
+from napari_curvature.engine.sampling import sample_windows
+from napari_curvature.methods.cells.regions import Partition
+from napari_curvature.methods.cells.scale import Scale
+
+_LARGEST_LABEL = np.iinfo(np.int32).max
+
+
+def as_seeds(data: Any, grid: Grid) -> Array:
+    """The seeds, in the image's shape."""
+    seeds = as_companion(data, "seeds", grid)
+    if seeds.dtype.kind not in "iu":
+        raise TypeError(
+            f"seeds must be whole numbers, another for each cell, got dtype {seeds.dtype}: "
+            "number a mask with scipy.ndimage.label."
+        )
+    if isinstance(seeds, np.ndarray) and not checked(seeds).any():
+        raise ValueError("seeds is 0 everywhere: mark each cell with a number, or leave it out.")
+    return np.broadcast_to(seeds, grid.shape)
+
+
+def checked(seeds: np.ndarray) -> np.ndarray:
+    for value in (int(seeds.min()), int(seeds.max())):
+        if not 0 <= value <= _LARGEST_LABEL:
+            raise ValueError(f"seeds holds the value {value}: use 0 to {_LARGEST_LABEL}.")
+    return seeds
+
+
+def seed_diameter(seeds: Array, grid: Grid, channel: Mapping[int, int]) -> float:
+    """A cell is no smaller than its seed."""
+    planes = sample_windows(seeds, grid.planes(), channel, side=1024)
+    areas = np.concatenate([np.unique(p[p > 0], return_counts=True)[1] for p in planes])
+    area = np.median(areas) * math.prod(grid.spacing[-2:]) if areas.size else 0.0
+    return 2 * math.sqrt(area / math.pi)
+
+
+def share_out(partition: Partition, seeds: np.ndarray, scale: Scale) -> np.ndarray:
+    """Give each region that holds seeds to them. Regions without one are left out."""
+    from skimage.segmentation import watershed  # Slow to import.
+
+    marked = seeds > 0
+    names, numbers = np.unique(seeds[marked], return_inverse=True)
+    count = len(partition.is_cell)
+    pairs, overlap = np.unique(numbers * count + partition.labels[marked], return_counts=True)
+    seed, region = np.divmod(pairs, count)
+    # A seed that only spills over a wall does not claim the cell beyond it.
+    claimed = np.zeros(count, bool)
+    claimed[region[overlap >= 0.2 * np.bincount(numbers)[seed]]] = True
+    mask = (claimed & partition.may_be_seeded)[partition.labels] | marked
+    markers = np.zeros(seeds.shape, np.int32)
+    markers[marked] = numbers + 1
+    # Where the image shows no border between two seeds, they meet halfway.
+    grown = watershed(partition.relief, markers, mask=mask, compactness=0.2 / scale.finest)
+    return np.r_[0, names].astype(np.int32)[grown]

@@ -1,0 +1,101 @@
+"""Splitting a mask where cells touch, while a lobed or grainy cell stays whole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_curvature.methods.cells.regions import (
+    Borders,
+    ellipse_fill,
+    greatest,
+    hills,
+    join_regions,
+    moments_of,
+    regrouped,
+    totals,
+)
+from napari_curvature.methods.cells.scale import Scale
+
+# A part below this share of a cell's volume, or of its radius, is a bleb or an arm.
+_SMALL, _THIN = 0.22, 0.35
+
+
+@dataclass(frozen=True)
+class Signs:
+    """What each sign of two cells counts for. A border stays if they add up to 1."""
+
+    neck: float = 2.0
+    """It is narrower than both parts."""
+    dents: float = 4.0
+    """The outline curves inward at all its ends. A lone dent only marks a lobe."""
+    crease: float = 20.0
+    """A dark line runs along it."""
+    step: float = 0.4
+    """The parts differ in brightness."""
+    ellipses: float = 1.7
+    """The parts are nearer to ellipses than their union is."""
+    size: float = 0.27
+    """Their union is larger than a typical cell."""
+    grain: float = 0.035
+    """Texture of this depth inside the parts halves what a crease counts for."""
+    deepest: float = 2.0
+    """In radii: further in than this, the outline says little about where cells meet."""
+    furrow: float = 0.67
+    """How strongly creases draw the borders to them."""
+
+
+def split_cells(
+    inside: np.ndarray, height: np.ndarray, peak: np.ndarray, scale: Scale, signs: Signs
+) -> np.ndarray:
+    """Cut `inside` into more parts than there are cells, and join them again."""
+    from scipy import ndimage  # Slow to import.
+
+    if inside.all() or not inside.any():
+        return inside.astype(np.int32)
+    depth = ndimage.distance_transform_edt(inside, [1 / r for r in scale.radii]).astype(np.float32)
+    rim, core = depth <= 1.5 / scale.finest, depth > 0.4
+    depth = signs.deepest * np.tanh(depth / signs.deepest)
+    around = np.maximum(scale.blur(height, 0.2), 0.3 * abs(peak) + 1e-6)
+    crease = 1 - scale.blur(height, 0.1) / around
+    labels = hills(scale.blur(depth, 0.15) - signs.furrow * crease, inside, scale.ratios)
+    # A blurred mask exceeds a half on its outline in proportion to the curvature inward.
+    dent = scale.blur(inside, 0.45) - 0.5
+    moments = moments_of(labels)
+    depths = greatest(labels[inside], depth[inside], len(moments))
+    sums = np.stack([totals(labels, v) for v in (height, abs(crease) * core, core)], axis=1)
+
+    def division(borders: Borders, owner: np.ndarray) -> np.ndarray:
+        pair = np.stack([borders.low, borders.high])
+        shapes = regrouped(owner, moments)
+        sizes = shapes[:, 0, 0][pair]
+        light, texture, cores = regrouped(owner, sums).T[:, pair]
+        means = np.maximum(light / sizes, 1e-6)
+        thinner = greatest(owner, depths, len(shapes))[pair].min(axis=0)
+        waist = greatest(borders.index, borders.along(depth), len(thinner))
+        grain = texture.sum(axis=0) / np.maximum(cores.sum(axis=0), 1) / signs.grain
+        apart = ellipse_fill(shapes, inside.ndim)[pair].mean(axis=0)
+        joined = ellipse_fill(shapes[pair].sum(axis=0), inside.ndim)
+        # As areas, so that the same signs serve in 2D and 3D.
+        areas = (np.stack([sizes.min(axis=0), sizes.sum(axis=0)]) / scale.volume) ** (
+            2 / inside.ndim
+        )
+        score = (
+            signs.neck * (1 - waist / thinner)
+            + signs.dents * _least_at_ends(borders, dent, rim)
+            # A cell bulges, so its own crease is below 0 by about this much.
+            + signs.crease * (borders.mean(crease) + 0.033) / (1 + grain**2)
+            + signs.step * (1 - means.min(axis=0) / means.max(axis=0))
+            + signs.ellipses * (apart - joined + (1 - joined) / 2) * 2 / inside.ndim
+            + signs.size * np.log(np.minimum(areas[1], 3))
+        )
+        return score * np.minimum(areas[0] / _SMALL, 1) * np.minimum(thinner / _THIN, 1) ** 2
+
+    return join_regions(labels, division, (0.0, 0.5, 1.0))
+
+
+def _least_at_ends(borders: Borders, values: np.ndarray, rim: np.ndarray) -> np.ndarray:
+    """The mean less the deviation where each border meets the outline: of two ends, the lesser."""
+    ends = rim.flat[borders.contacts.first] | rim.flat[borders.contacts.second]
+    count, there = np.maximum(borders.total(ends), 1), borders.along(values) * ends
+    mean = borders.total(there) / count
+    return mean - np.sqrt(np.maximum(borders.total(there**2) / count - mean**2, 0))
