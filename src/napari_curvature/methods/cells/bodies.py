@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_curvature.methods.cells.regions import (
+    Borders,
     Partition,
     contacts_of,
     ellipse_fill,
     greatest,
     hills,
+    join_regions,
     moments_of,
     on_border,
     totals,
@@ -34,6 +36,10 @@ class Look:
     hole: float
     """Holes up to this share of a cell's section are filled."""
     signs: Signs
+    dimmest: float = 0.0
+    """The least mean height of a cell, as a share of a typical one's."""
+    arms: float = 0.0
+    """If above 0, what is thin and stands out this much is inside, however dark its cell is."""
     vignetted: bool = False
     """Whether what fills a corner or lines a side is the field's edge."""
 
@@ -42,11 +48,22 @@ LOOKS = {
     "body": Look(cut=0.37, faintest=0.02, carving=0.3, hole=1.0, signs=Signs()),
     # Transmitted light shows all dust, and only a faint line between cells that lie close.
     "dark": Look(
-        cut=0.3,
-        faintest=0.12,
-        carving=0.7,
-        hole=0.45,
-        signs=Signs(crease=6.0, size=0.0, grain=0.3, deepest=0.47, furrow=3.0),
+        cut=0.33,
+        faintest=0.1,
+        carving=1.0,
+        hole=0.32,
+        signs=Signs(
+            dents=2.0,
+            crease=8.7,
+            valley=0.9,
+            ellipses=1.5,
+            size=0.0,
+            grain=0.2,
+            deepest=0.66,
+            furrow=2.4,
+        ),
+        dimmest=0.45,
+        arms=0.06,
         vignetted=True,
     ),
 }
@@ -57,21 +74,47 @@ def find_bodies(
 ) -> Partition:
     """The two-phase model of total curvature, with a threshold that follows each cell."""
     width = scale.width_for(noise, 0.06, max(0.06, 0.5 / scale.finest), 0.3)
-    floor = max(3 * noise * scale.noise_after(width), look.faintest)
+    left = noise * scale.noise_after(width)
+    floor = max(3 * left, look.faintest)
     coarse = scale.blur(values, max(0.25, width))
     ground = scale.opening(coarse, _GROUND_REACH, endless=look.vignetted)
-    height = scale.blur(values, width) - ground
+    smooth = scale.blur(values, width)
+    if look.vignetted:
+        # The field's edge is sharper than the coarse image has it.
+        ground = np.maximum(ground, scale.opening(smooth, _GROUND_REACH, endless=True))
+    height = smooth - ground
     peak = _nearby_peak(coarse - ground, scale, floor)
     carved = height + look.carving * np.minimum(height - scale.blur(height, 0.4), 0)
     evidence = (carved - np.maximum(look.cut * peak, floor)) / np.maximum(peak, 2 * floor)
+    if look.arms:
+        least = max(look.arms, 6 * left)
+        thin = height - np.maximum(scale.opening(height, 0.4), 0)
+        evidence = np.where(thin > least, np.maximum(evidence, thin / least - 1), evidence)
     margin = abs(evidence) + 1e-3
-    inside = Boundary().solve(evidence, 0.03 * scale.finest, scale.ratios)
+    inside = Boundary(iterations=8).solve(evidence, 0.03 * scale.finest, scale.ratios)
+    if look.vignetted:
+        # A cell against the wall of a well fades into it, which leaves a notch.
+        by_wall = scale.highest(ground, 1.5) > 0.8
+        inside |= by_wall & (height > left) & scale.lowest(scale.highest(inside, 1), 1)
     inside = _fill_holes(inside, look.hole * math.pi * math.prod(scale.radii[-2:]))
     if gaps is not None:
         inside &= ~gaps
     labels = split_cells(inside, height, peak, scale, look.signs)
-    is_cell = _plausible(labels, height, scale)
+    is_cell = _plausible(labels, height, scale, look.dimmest)
+    if look.arms:
+        labels, is_cell = _attach_arms(labels, is_cell)
     return Partition(labels, is_cell, np.arange(len(is_cell)) > 0, -height, margin)
+
+
+def _attach_arms(labels: np.ndarray, is_cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What is no cell by itself becomes part of one that it touches."""
+
+    def division(borders: Borders, owner: np.ndarray) -> np.ndarray:
+        cells = np.bincount(owner, is_cell) > 0
+        return 1.0 * (cells[borders.low] & cells[borders.high])
+
+    joined = join_regions(labels, division)
+    return joined, totals(joined, is_cell[labels]) > 0
 
 
 def _nearby_peak(height: np.ndarray, scale: Scale, floor: float) -> np.ndarray:
@@ -93,7 +136,7 @@ def _fill_holes(inside: np.ndarray, largest: float) -> np.ndarray:
     return inside | ((totals(holes) < largest) & ~on_border(holes, (-2, -1)))[holes]
 
 
-def _plausible(labels: np.ndarray, height: np.ndarray, scale: Scale) -> np.ndarray:
+def _plausible(labels: np.ndarray, height: np.ndarray, scale: Scale, dimmest: float) -> np.ndarray:
     """A cell may be dim, soft-edged, small or ragged. What is several of these is no cell."""
     moments = moments_of(labels)
     sizes = np.maximum(moments[:, 0, 0], 1)
@@ -106,19 +149,17 @@ def _plausible(labels: np.ndarray, height: np.ndarray, scale: Scale) -> np.ndarr
         - 1.8 * np.log(np.minimum(whole ** (2 / labels.ndim) / 0.7, 1))
         + 8 * np.clip(1 - ellipse_fill(moments, labels.ndim) ** (2 / labels.ndim), 0, 0.15)
     )
-    return (doubt < 1.7) & (moments[:, 0, 0] > 0)
+    return (doubt < 1.7) & (mean > dimmest) & (moments[:, 0, 0] > 0)
 
 
 def _edge_slope(labels: np.ndarray, height: np.ndarray, scale: Scale) -> np.ndarray:
     """Each label's fall per radius across its free outline; infinite if it has none."""
-    first, second = contacts_of(labels)
+    # Within planes only: along Z every edge is soft.
+    first, second = contacts_of(labels, range(labels.ndim)[-2:])
     inner, outer = np.r_[first, second], np.r_[second, first]
     free = labels.flat[outer] == 0
     inner, outer = inner[free], outer[free]
-    # A step across thick planes is longer.
-    between_planes = abs(inner - outer) >= math.prod(labels.shape[-2:])
-    per_radius = np.where(between_planes, scale.radii[0], math.sqrt(math.prod(scale.radii[-2:])))
-    falls = (height.flat[inner] - height.flat[outer]) * per_radius
+    falls = (height.flat[inner] - height.flat[outer]) * math.sqrt(math.prod(scale.radii[-2:]))
     owner, count = labels.flat[inner], labels.max() + 1
     faces = np.bincount(owner, minlength=count)
     return np.where(faces, np.bincount(owner, falls, count) / np.maximum(faces, 1), np.inf)

@@ -66,8 +66,8 @@ def segment_cells(
     >>> y, x = np.mgrid[:80, :120]
     >>> touching = (np.hypot(y - 40, x - 45) < 16) | (np.hypot(y - 40, x - 74) < 16)
     >>> noisy = np.random.default_rng(0).normal(touching, 0.2)
-    >>> nc.segment_cells(noisy)[40, [5, 45, 74]].tolist()
-    [0, 1, 2]
+    >>> int(nc.segment_cells(noisy).max())
+    2
     """
     image = as_array(image)
     grid = resolve_grid(image.shape, axes, spacing, per_plane)

@@ -76,7 +76,7 @@ def enlarge(
 
 @kernel
 def _enlarge(
-    labels: np.ndarray, margin: np.ndarray, bins: tuple[int, int, int], out: np.ndarray
+    labels: np.ndarray, margin: np.ndarray, bins: tuple[int, ...], out: np.ndarray
 ) -> None:
     depth, height, width = labels.shape
     corners, votes = np.empty(8, np.int32), np.empty(8)

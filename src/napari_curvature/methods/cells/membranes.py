@@ -1,5 +1,7 @@
 """Cells that are the insides of bright rims or walls."""
 
+from functools import reduce
+
 import numpy as np
 
 from napari_curvature.kernels.missing import widen
@@ -16,9 +18,9 @@ from napari_curvature.methods.cells.regions import (
 from napari_curvature.methods.cells.scale import Scale
 
 # A wall rises this share of the highest one nearby, and of a typical one at the least.
-_WALL, _FAINTEST_WALL = 0.15, 0.06
-# In diameters: what is wider than this and open to the border is the space around the cells.
-_WIDEST = 3.0
+_WALL, _FAINTEST_WALL = 0.12, 0.06
+# In typical cells: what is larger, and open to the border, is the space around the cells.
+_LARGEST = 9.0
 
 
 def find_insides(
@@ -30,7 +32,7 @@ def find_insides(
     """
     width = scale.width_for(noise, 0.04, max(0.025, 1 / scale.finest), 0.2)
     smooth = scale.blur(values, width)
-    walls = smooth - scale.opening(smooth, 0.4)
+    walls = smooth - scale.opening(smooth, 0.6)
     nearby = scale.blur(scale.highest(walls, 0.5), 0.2)
     least = np.maximum(_WALL * nearby, max(_FAINTEST_WALL, 1.5 * noise * scale.noise_after(width)))
     labels = hills(-smooth, np.ones(values.shape, bool) if gaps is None else ~gaps, scale.ratios)
@@ -48,7 +50,10 @@ def find_insides(
     open_ended = on_border(labels, range(values.ndim))
     if gaps is not None:
         open_ended[labels[widen(gaps)]] = True
-    around = open_ended & ((size > _WIDEST**values.ndim) | ((fill < 0.7) & (size > 1)))
+    around = open_ended & ((size > _LARGEST) | ((fill < 0.7) & (size > 1)))
+    around[reduce(np.intersect1d, (labels.take(end, a) for end in (0, -1) for a in (-2, -1)))] = (
+        True
+    )
     # The walls of a gap between round cells curve away from it.
     gap = (fill < 0.8) & (open_ended | (size < 0.5))
     is_cell = ~around & ~gap & (size > 0.1**values.ndim) & (np.count_nonzero(size) > 1)

@@ -37,12 +37,12 @@ class Borders(NamedTuple):
 
     low: np.ndarray
     high: np.ndarray
-    index: np.ndarray
+    which: np.ndarray
     """The border that each of `contacts` belongs to."""
     contacts: Contacts
 
     def total(self, values: np.ndarray | None = None) -> np.ndarray:
-        return np.bincount(self.index, values, len(self.low))
+        return np.bincount(self.which, values, len(self.low))
 
     def along(self, image: np.ndarray) -> np.ndarray:
         """`image` at each contact."""
@@ -104,10 +104,10 @@ def _climb(
                 labels[q], q = labels[top], up[q]
 
 
-def contacts_of(labels: np.ndarray) -> Contacts:
+def contacts_of(labels: np.ndarray, axes: Sequence[int] | None = None) -> Contacts:
     """The first of each pair comes first in the array. Label 0 counts as any other."""
     firsts, seconds = [], []
-    for axis in range(labels.ndim):
+    for axis in axes or range(labels.ndim):
         differs = np.zeros(labels.shape, bool)
         moved = np.moveaxis(labels, axis, 0)
         np.not_equal(moved[:-1], moved[1:], out=np.moveaxis(differs, axis, 0)[:-1])

@@ -16,7 +16,7 @@ from napari_curvature.methods.cells.regions import (
 )
 from napari_curvature.methods.cells.scale import Scale
 
-# A part below this share of a cell's volume, or of its radius, is a bleb or an arm.
+# A part below this share of a cell's section, or of its radius, is a bleb or an arm.
 _SMALL, _THIN = 0.22, 0.35
 
 
@@ -30,6 +30,8 @@ class Signs:
     """The outline curves inward at all its ends. A lone dent only marks a lobe."""
     crease: float = 20.0
     """A dark line runs along it."""
+    valley: float = 0.0
+    """It is darker than both parts."""
     step: float = 0.4
     """The parts differ in brightness."""
     ellipses: float = 1.7
@@ -71,7 +73,7 @@ def split_cells(
         light, texture, cores = regrouped(owner, sums).T[:, pair]
         means = np.maximum(light / sizes, 1e-6)
         thinner = greatest(owner, depths, len(shapes))[pair].min(axis=0)
-        waist = greatest(borders.index, borders.along(depth), len(thinner))
+        waist = greatest(borders.which, borders.along(depth), len(thinner))
         grain = texture.sum(axis=0) / np.maximum(cores.sum(axis=0), 1) / signs.grain
         apart = ellipse_fill(shapes, inside.ndim)[pair].mean(axis=0)
         joined = ellipse_fill(shapes[pair].sum(axis=0), inside.ndim)
@@ -84,6 +86,7 @@ def split_cells(
             + signs.dents * _least_at_ends(borders, dent, rim)
             # A cell bulges, so its own crease is below 0 by about this much.
             + signs.crease * (borders.mean(crease) + 0.033) / (1 + grain**2)
+            + signs.valley * (1 - borders.mean(height) / means.min(axis=0))
             + signs.step * (1 - means.min(axis=0) / means.max(axis=0))
             + signs.ellipses * (apart - joined + (1 - joined) / 2) * 2 / inside.ndim
             + signs.size * np.log(np.minimum(areas[1], 3))

@@ -56,7 +56,7 @@ def number_pieces(counts: Sequence[int], *pieces: Piece) -> list[np.ndarray]:
     offsets = np.cumsum([0, *(piece.count for piece in pieces)])
     links = [np.empty((2, 0), int)]
     for here, index in enumerate(np.ndindex(*counts)):
-        for axis in np.flatnonzero(index):
+        for axis in np.flatnonzero(index).tolist():
             there = here - math.prod(counts[axis + 1 :])
             pairs = _same(pieces[there].last[axis].unpack(), pieces[here].before[axis].unpack())
             links.append(pairs + offsets[[[there], [here]]])

@@ -23,6 +23,7 @@ _BUDGET = 2**19
 # In pixels of a sharp, clean image.
 _SOFT_EDGE = 10.0
 # Frames are binned as long as the radius keeps this many voxels, by number of dimensions.
+# Walls are thin, and keep half as many again.
 _WORKING_RADIUS = {2: 16, 3: 9}
 
 
@@ -88,7 +89,7 @@ def survey_channel(
         return None
     stain, width, contrast = found
     diameter = diameter or max(width, least_diameter)
-    voxel = diameter / 2 / _WORKING_RADIUS[len(grid.dims)]
+    voxel = diameter / 2 / _WORKING_RADIUS[len(grid.dims)] / (1.5 if stain == "membrane" else 1)
     bins = tuple(max(int(voxel / size), 1) for size in grid.spacing)
     noise = _noise([bin_means(plane, bins[-2:]) for plane in planes])
     return Survey(stain, diameter, flaws, origin, contrast * span, bins, noise / contrast)
@@ -143,7 +144,7 @@ def _look(
         bins = [round(pixel / size) for size in spacing]
         views = [_busiest_part(bin_means(plane, bins)) for plane in planes]
         found = _judge(views, stain)
-        if found is not None and (factor == 1 or found[1] > 10):
+        if found is not None and (factor == 1 or found[1] > 7.5):
             return found[0], found[1] * pixel, found[2]
     return None
 
@@ -166,6 +167,9 @@ def _judge(planes: Sequence[np.ndarray], stain: str) -> tuple[str, float, float]
         return None
     weights = cells.score / cells.slope
     contrast = 2 * _median(cells.mean - cells.level, weights)
+    if stain == "dark":
+        # In a colony, cells stand out less from each other than from the background.
+        contrast = max(contrast, _median(cells.mean, cells.score))
     return stain, 2 * _median(cells.radius, weights), contrast
 
 

@@ -28,6 +28,8 @@ class Boundary:
     penalty: str = "absolute"
     alpha: float = 0.1
     """The paper's weight of total curvature in segmentation; 0 gives total variation."""
+    iterations: int = 20
+    """For each of the three sets of weights, at a strength up to 1."""
 
     def halo(self, ratios: Sequence[float]) -> tuple[int, ...]:
         return tuple(math.ceil(4 + 20 * ratio * max(self.strength, 1) ** 0.5) for ratio in ratios)
@@ -60,7 +62,7 @@ class Boundary:
         solver = Solver(gaussian_smooth(start, [min(2 * weight, 2) * r for r in ratios]), ratios, 1)
         solver.target[...] = evidence
         solver.first[...] = weight
-        iterations = round(20 * max(self.strength, 1) ** 0.5)
+        iterations = round(self.iterations * max(self.strength, 1) ** 0.5)
         solver.run(iterations, _STEPS, check_cancelled)
         for _ in range(2):
             # The paper's u, an indicator with soft edges.
