@@ -6,13 +6,14 @@ import numpy as np
 
 # In pixels: the side of a tile, and a slanted side too long to be a chord of a cell.
 _LEAST_SIDE, _LEAST_SLANTED_SIDE = 6, 40
+_LEAST_LEVELS = 8
 
 
 def zeros_are_padding(planes: Sequence[np.ndarray]) -> bool:
     """Whether the zeros in these planes stand for no data.
 
-    They do if the data are noisy, stay clear of zero, and meet the zeros along straight lines.
-    A mask or a drawing has no noise, and cells that were cut out have curved outlines.
+    They do if the data have many grey levels, stay clear of zero, and meet the zeros along straight lines.
+    A mask or a drawing has few levels, and cells that were cut out have curved outlines.
     """
     zeros = [plane == 0 for plane in planes]
     if not any(zero.all(axis=0).any() or zero.all(axis=1).any() or _corner(zero) for zero in zeros):
@@ -20,9 +21,10 @@ def zeros_are_padding(planes: Sequence[np.ndarray]) -> bool:
     data = np.concatenate(
         [p[~zero & np.isfinite(p)] for p, zero in zip(planes, zeros, strict=True)]
     )
-    if data.size < 2 or np.mean(data[1:] != data[:-1]) < 0.5:
+    data = data[:: data.size // 2**16 + 1]
+    if np.unique(data).size < _LEAST_LEVELS:
         return False
-    low, high = np.percentile(abs(data[:: data.size // 2**16 + 1]), [5, 95])
+    low, high = np.percentile(abs(data), [5, 95])
     if low < 0.02 * high:
         return False
     straight, length = np.sum([_seams(zero) for zero in zeros], axis=0)

@@ -91,7 +91,7 @@ def _grow_tree(
                 for k in range(10):
                     own[k] += sums[q, k]
         large = _LEAST_AREA <= own[_AREA] <= _LARGEST_SHARE * values.size
-        if large and own[_SUM] / own[_AREA] - values[p] > least_height:
+        if large and own[_DROP] > 0 and own[_SUM] / own[_AREA] - values[p] > least_height:
             _describe(own, values[p], soft_edge, table[p])
 
 

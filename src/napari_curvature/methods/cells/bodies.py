@@ -87,7 +87,7 @@ def find_bodies(
     carved = height + look.carving * np.minimum(height - scale.blur(height, 0.4), 0)
     evidence = (carved - np.maximum(look.cut * peak, floor)) / np.maximum(peak, 2 * floor)
     if look.arms:
-        least = max(look.arms, 6 * left)
+        least = max(look.arms, 10 * left)
         thin = height - np.maximum(scale.opening(height, 0.4), 0)
         evidence = np.where(thin > least, np.maximum(evidence, thin / least - 1), evidence)
     margin = abs(evidence) + 1e-3
@@ -95,7 +95,7 @@ def find_bodies(
     if look.vignetted:
         # A cell against the wall of a well fades into it, which leaves a notch.
         by_wall = scale.highest(ground, 1.5) > 0.8
-        inside |= by_wall & (height > left) & scale.lowest(scale.highest(inside, 1), 1)
+        inside |= by_wall & (height > left) & (scale.blur(inside, 0.7) > 0.3)
     inside = _fill_holes(inside, look.hole * math.pi * math.prod(scale.radii[-2:]))
     if gaps is not None:
         inside &= ~gaps

@@ -19,7 +19,7 @@ from napari_curvature.methods.cells.stitching import Piece, number_pieces
 from napari_curvature.methods.cells.survey import Survey
 
 # In diameters, by number of dimensions: the background's reach, and a cell on the seam.
-_HALO = {2: 5.0, 3: 2.5}
+_HALO = {2: 5.0, 3: 3.0}
 # The bytes that a voxel takes before binning, and after it.
 _FINE_BYTES, _BINNED_BYTES = 16, 64
 
@@ -35,6 +35,7 @@ def label_frames(
         job = Job(whole, halo=None, work_arrays=_BINNED_BYTES // 4, dtype=np.uint32)
         return run(job, grid, *arrays, surveys)
     every = np.broadcast_to(surveys, grid.shape)
+    arrays[len(colours) :] = [np.broadcast_to(a, grid.shape) for a in arrays[len(colours) :]]
     frames = [
         _in_blocks(
             arrays, len(colours), grid, frame, every[grid.region(frame)].flat[0], chunks, halo
@@ -56,7 +57,7 @@ def _plan(grid: Grid, surveys: Sequence[Survey]) -> tuple[Chunks, list[int]]:
     halo = [math.ceil(reach / size) + 1 for size in grid.spacing]
     cost = _FINE_BYTES + _BINNED_BYTES / min((math.prod(s.bins) for s in surveys), default=1)
     # Cells too large for the budget overrun it, rather than leave blocks that are all halo.
-    least = math.prod(min(n, 4 * depth) for n, depth in zip(grid.frame_shape, halo, strict=True))
+    least = math.prod(min(n, 3.5 * depth) for n, depth in zip(grid.frame_shape, halo, strict=True))
     cost = max(int(min(cost, block_memory() / least)), 1)
     return plan_blocks(grid.frame_shape, halo, cost), halo
 

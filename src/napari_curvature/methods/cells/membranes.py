@@ -32,7 +32,7 @@ def find_insides(
     """
     width = scale.width_for(noise, 0.04, max(0.025, 1 / scale.finest), 0.2)
     smooth = scale.blur(values, width)
-    walls = smooth - scale.opening(smooth, 0.6)
+    walls = smooth - scale.opening(smooth, 0.4)
     nearby = scale.blur(scale.highest(walls, 0.5), 0.2)
     least = np.maximum(_WALL * nearby, max(_FAINTEST_WALL, 1.5 * noise * scale.noise_after(width)))
     labels = hills(-smooth, np.ones(values.shape, bool) if gaps is None else ~gaps, scale.ratios)
@@ -55,6 +55,6 @@ def find_insides(
         True
     )
     # The walls of a gap between round cells curve away from it.
-    gap = (fill < 0.8) & (open_ended | (size < 0.5))
+    gap = ((fill < 0.75) & open_ended) | ((fill < 0.8) & (size < 0.5))
     is_cell = ~around & ~gap & (size > 0.1**values.ndim) & (np.count_nonzero(size) > 1)
     return Partition(labels, is_cell, ~around & (size > 0), smooth, np.ones_like(smooth))

@@ -16,7 +16,7 @@ _LARGEST_LABEL = np.iinfo(np.int32).max
 
 
 def as_seeds(data: Any, grid: Grid) -> Array:
-    """The seeds, in the image's shape."""
+    """The seeds, with the image's dimensions, of length 1 where frames share them."""
     seeds = as_companion(data, "seeds", grid)
     if seeds.dtype.kind not in "iu":
         raise TypeError(
@@ -25,7 +25,12 @@ def as_seeds(data: Any, grid: Grid) -> Array:
         )
     if isinstance(seeds, np.ndarray) and not checked(seeds).any():
         raise ValueError("seeds is 0 everywhere: mark each cell with a number, or leave it out.")
-    return np.broadcast_to(seeds, grid.shape)
+    if seeds.shape[grid.dims[0]] != grid.frame_shape[0]:
+        raise ValueError(
+            "seeds is one plane and the image is a volume: give the seeds a Z axis too, "
+            "or pass per_plane=True."
+        )
+    return seeds
 
 
 def checked(seeds: np.ndarray) -> np.ndarray:
@@ -37,7 +42,7 @@ def checked(seeds: np.ndarray) -> np.ndarray:
 
 def seed_diameter(seeds: Array, grid: Grid, channel: Mapping[int, int]) -> float:
     """A cell is no smaller than its seed."""
-    planes = sample_windows(seeds, grid.planes(), channel, side=1024)
+    planes = sample_windows(np.broadcast_to(seeds, grid.shape), grid.planes(), channel, side=1024)
     areas = np.concatenate([np.unique(p[p > 0], return_counts=True)[1] for p in planes])
     area = np.median(areas) * math.prod(grid.spacing[-2:]) if areas.size else 0.0
     return 2 * math.sqrt(area / math.pi)
