@@ -8,11 +8,16 @@ import numpy as np
 from napari_curvature.engine.arrays import Array, float_dtype
 from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.progress import stage
+from napari_curvature.engine.remarks import remark
 from napari_curvature.engine.run import Job, run
 from napari_curvature.kernels.gaussian import gaussian_radius, gaussian_smooth
 from napari_curvature.kernels.level_set import gradient_magnitude
 from napari_curvature.kernels.missing import fill_from_neighbours, find_missing, widen
+from napari_curvature.methods.cells.choices import length, survey_table, tell_choices
+from napari_curvature.methods.cells.survey import STAINS
 from napari_curvature.methods.maps.kinds import KINDS, Landscape, Scheme, Sizes, unit_of
+from napari_curvature.methods.maps.outlines import OUTLINE_KINDS, choose_sigma, outline_map
 from napari_curvature.stack.calls import recorded
 
 
@@ -22,7 +27,8 @@ def curvature(
     kind: str,
     *,
     scheme: str | None = None,
-    sigma: float = 0.0,
+    sigma: float | str = 0.0,
+    edges: str | None = None,
     intensity_scale: float = 1.0,
     min_gradient: float = 0.0,
     axes: str | None = None,
@@ -45,9 +51,14 @@ def curvature(
         How to compute it; the first is the default. For `"mean"`: `"classical"`,
         `"quadratic_fit"`, `"linear1"` to `"linear4"`. For `"weighted_mean"`: `"half_window"`,
         `"classical"`. For `"weighted_gaussian"`: `"angle_deficit"`, `"classical"`.
-    sigma : float
+    sigma : float or "auto"
         Smooth first, by a Gaussian of this width in the unit of `spacing`. Curvature amplifies
-        noise, so real images need two voxels or more.
+        noise, so real images need two voxels or more. `"auto"` chooses it from the image's noise
+        and the size of its cells.
+    edges : {"auto", "body", "membrane", "dark"}, optional
+        Map only the outline of each cell, one voxel thick, and give 0 elsewhere. Cells are found
+        as by `segment_cells` with this stain, and a round one is positive whatever the stain.
+        It takes a `kind` of the outlines, and chooses `sigma` unless that is above 0.
     intensity_scale : float
         The height of one intensity unit, in the unit of `spacing`. Outlines do not depend on it.
     min_gradient : float
@@ -70,15 +81,59 @@ def curvature(
     0.05
     """
     grid = grid_for(kind, image.shape, axes, spacing, per_plane)
-    return _map(
-        image,
-        grid,
-        _scheme_of(kind, scheme),
-        KINDS[kind].reach,
-        check_number("sigma", sigma, zero=True),
-        check_number("intensity_scale", intensity_scale),
-        check_number("min_gradient", min_gradient, zero=True),
-    )
+    compute = _scheme_of(kind, scheme)
+    width = _check_sigma(sigma)
+    scale = check_number("intensity_scale", intensity_scale)
+    min_gradient = check_number("min_gradient", min_gradient, zero=True)
+    if edges is not None:
+        _check_edges(edges, kind, min_gradient)
+        with stage(0, 0.2):
+            surveys = survey_table([image], grid, edges)
+        tell_choices(surveys, grid, "edges" if edges == "auto" else None, diameter=False)
+        sigmas = _in_voxels(width or _told_sigma(surveys, grid), grid)
+        with stage(0.2, 1):
+            return outline_map(image, grid, compute, sigmas, surveys)
+    if width is None:
+        with stage(0, 0):
+            width = _told_sigma(survey_table([image], grid), grid)
+    return _map(image, grid, compute, KINDS[kind].reach, width, scale, min_gradient)
+
+
+def _check_sigma(sigma: object) -> float | None:
+    """None stands for "auto"."""
+    if isinstance(sigma, str):
+        if sigma != "auto":
+            raise TypeError(f"sigma must be a number or 'auto', got {sigma!r}.")
+        return None
+    return check_number("sigma", sigma, zero=True)
+
+
+def _check_edges(edges: object, kind: str, min_gradient: float) -> None:
+    check_choice("edges", edges, STAINS)
+    if kind not in OUTLINE_KINDS:
+        raise ValueError(
+            f"edges={edges!r} maps outlines, and kind={kind!r} is no curvature of an outline: "
+            "use kind='level_set', or leave edges out."
+        )
+    if min_gradient:
+        raise ValueError("edges and min_gradient both choose what is shown: give one of them.")
+
+
+def _told_sigma(surveys: np.ndarray, grid: Grid) -> float:
+    sigma = choose_sigma(surveys, grid)
+    remark(f"Chose sigma={length(sigma, grid)}.")
+    return sigma
+
+
+def _in_voxels(sigma: float, grid: Grid) -> Sizes:
+    sigmas = tuple(sigma / size for size in grid.spacing)
+    for width, extent in zip(sigmas, grid.frame_shape, strict=True):
+        if width > max(extent, 100):
+            raise ValueError(
+                f"sigma={sigma:g} is {width:.3g} voxels, more than the image's {extent}: "
+                f"give it in the unit of spacing={grid.spacing}."
+            )
+    return sigmas
 
 
 def slope_map(image: Array, grid: Grid, sigma: float) -> Array:
@@ -128,13 +183,7 @@ def _map(
     scale: float,
     min_gradient: float,
 ) -> Array:
-    sigmas = tuple(sigma / size for size in grid.spacing)
-    for width, length in zip(sigmas, grid.frame_shape, strict=True):
-        if width > max(length, 100):
-            raise ValueError(
-                f"sigma={sigma:g} is {width:.3g} voxels, more than the image's {length}: "
-                f"give it in the unit of spacing={grid.spacing}."
-            )
+    sigmas = _in_voxels(sigma, grid)
     if min_gradient:
         reach = max(reach, _SLOPE_REACH)
     wide = reach > 1 or sigma > 0
