@@ -9,6 +9,7 @@ from napari_curvature.methods.cells.regions import (
     Borders,
     Partition,
     ellipse_fill,
+    greatest,
     hills,
     join_regions,
     moments_of,
@@ -30,7 +31,10 @@ def find_insides(
 
     The average is what closes a rim with gaps, such as a string of nuclear pores.
     """
-    width = scale.width_for(noise, 0.04, max(0.025, 1 / scale.finest), 0.2)
+    # A closed surface has far more places to leak than a closed line.
+    width = scale.width_for(
+        noise, 0.04 if values.ndim == 2 else 0.02, max(0.025, 1 / scale.finest), 0.2
+    )
     smooth = scale.blur(values, width)
     walls = smooth - scale.opening(smooth, 0.4)
     nearby = scale.blur(scale.highest(walls, 0.5), 0.2)
@@ -39,9 +43,13 @@ def find_insides(
     sizes, light = totals(labels), totals(labels, walls)
 
     def division(borders: Borders, owner: np.ndarray) -> np.ndarray:
-        mean = np.bincount(owner, light) / np.maximum(np.bincount(owner, sizes), 1)
+        size = np.bincount(owner, sizes)
+        mean = np.bincount(owner, light) / np.maximum(size, 1)
         rise = borders.mean(walls) - np.maximum(mean[borders.low], mean[borders.high])
-        return rise / borders.mean(least)
+        # A pinhole does not open a wall, so a region's shorter borders stay shut.
+        smaller, length = borders.smaller(size), borders.total().astype(float)
+        longest = greatest(np.r_[borders.low, borders.high], np.tile(length, 2), len(size))
+        return np.where(length < 0.25 * longest[smaller], np.inf, rise / borders.mean(least))
 
     labels = join_regions(labels, division, (0.3, 0.6, 1.0))
     moments = moments_of(labels)

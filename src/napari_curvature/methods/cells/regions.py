@@ -44,6 +44,9 @@ class Borders(NamedTuple):
     def total(self, values: np.ndarray | None = None) -> np.ndarray:
         return np.bincount(self.which, values, len(self.low))
 
+    def smaller(self, sizes: np.ndarray) -> np.ndarray:
+        return np.where(sizes[self.low] < sizes[self.high], self.low, self.high)
+
     def along(self, image: np.ndarray) -> np.ndarray:
         """`image` at each contact."""
         return (image.flat[self.contacts.first] + image.flat[self.contacts.second]) / 2
@@ -142,8 +145,7 @@ def join_regions(
             borders = Borders(*np.divmod(pairs, len(owner)), index, Contacts(first, second))
             strength = division(borders, owner)
             # Only the smaller side chooses, so a sliver never becomes a bridge.
-            size = np.bincount(owner, sizes)
-            chooser = np.where(size[borders.low] < size[borders.high], borders.low, borders.high)
+            chooser = borders.smaller(np.bincount(owner, sizes))
             least = np.full(len(owner), np.inf)
             np.minimum.at(least, chooser, strength)
             join = np.flatnonzero((strength < limit) & (strength == least[chooser]))

@@ -196,14 +196,15 @@ def _cells(
     if stain == "body":
         return stain, bright
     side = min(planes[0].shape)
-    if bright.score.size and 2 * _median(bright.radius, bright.score) > 0.85 * side:
+    dark = blobs(negatives)
+    clearer = bright.score.sum() > dark.score.sum()
+    if clearer and 2 * _median(bright.radius, bright.score) > 0.85 * side:
         # A well or a field stop, whose dark surround would swallow what lies near it.
         field = Scale((side / 6,) * 2)
-        dark = blobs([plane - field.opening(plane, 1, endless=True) for plane in negatives])
+        held = blobs([plane - field.opening(plane, 1, endless=True) for plane in negatives])
         depth = _median(bright.mean - bright.level, bright.score)
-        if dark.score.size and _median(dark.mean, dark.score) > depth / 4:
-            return "dark", dark
-    dark = blobs(negatives)
+        if held.score.size and _median(held.mean, held.score) > depth / 4:
+            return "dark", held
     if stain == "dark":
         return stain, dark
     if dark.score.sum() <= 0.6 * bright.score.sum():
