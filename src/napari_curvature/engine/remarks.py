@@ -1,6 +1,7 @@
 """Telling the user what an operation chose or assumed."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,6 +17,14 @@ def remark(text: str) -> None:
         logging.getLogger("napari_curvature").warning(text)
     elif text not in heard:
         heard.append(text)
+
+
+def caution(text: str) -> None:
+    """A remark about a result that is probably not what the user wants."""
+    if _heard.get() is None:
+        warnings.warn(text, stacklevel=6)
+    else:
+        remark(text)
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -38,7 +39,7 @@ _LONGEST_ROUND = {2: 24, 3: 12}
 class Job:
     """What an operation asks of the engine."""
 
-    function: Callable[..., np.ndarray]
+    function: Callable[..., Any]
     """Maps a block of a frame, and the same block of each companion, to an array of that shape.
 
     Blocks are views of any type and stride, in Z, Y, X order, and must not be written to.
@@ -55,9 +56,9 @@ class Job:
     """The block size at which the function runs fastest."""
     dtype: type | None = None
     """The result's type, if not the image's float type."""
-    shortcut: Callable[[np.ndarray, Region, np.ndarray], bool] | None = None
-    """For work so light that copying counts. Given a strip of whole rows and the part of it to
-    keep, it fills that part of the result itself, or returns False to leave it to `function`."""
+    in_place: bool = False
+    """For work so light that a copy counts: the function also gets `keep` and `out`, and writes
+    that part of its result into that array."""
 
 
 def run(job: Job, grid: Grid, image: Array, *companions: Array) -> Array:
@@ -133,7 +134,8 @@ def _plan_frame(job: Job, grid: Grid, image: Array, frames: int = 1) -> Chunks:
         return plan_chunks(
             given, job.halo, cost, stored=source_of(image) is not None, exact=job.exact
         )
-    if job.shortcut:
+    if job.in_place and job.halo == (1, 1):
+        # Whole rows are one run of memory, which a kernel can write to directly.
         rows, columns = grid.frame_shape
         return split(rows, -(-rows // max(job.cache_voxels // columns, 16))), (columns,)
     threads = -(-thread_count() // frames) if job.exact else 2
@@ -160,7 +162,9 @@ def _run_now(job: Job, grid: Grid, *arrays: np.ndarray, window: Region | None = 
         outer = grid.region(frame, block.outer)
         blocks = [grid.frame_view(_cut(array, outer)) for array in arrays]
         target = grid.frame_view(result[grid.region(frame, Block(block.inner, window).keep)])
-        if not (job.shortcut and job.shortcut(blocks[0], block.keep, target)):
+        if job.in_place:
+            job.function(*blocks, keep=block.keep, out=target)
+        else:
             target[...] = job.function(*blocks)[block.keep]
 
     blocks = [

@@ -12,12 +12,15 @@ def find_missing(block: np.ndarray) -> np.ndarray | None:
     """A mask of the voxels that are not finite, or None if all are."""
     if block.dtype.kind != "f":
         return None
+    plain = block.flags.carray and block.dtype in (np.float32, np.float64)
+    if plain and block.ndim == 2 and _all_finite(block):
+        return None
     finite = np.isfinite(block)
     return None if finite.all() else ~finite
 
 
 @kernel
-def all_finite(values: np.ndarray) -> bool:
+def _all_finite(values: np.ndarray) -> bool:
     """For contiguous native floats, without the mask that NumPy would make."""
     flat, others = values.reshape(-1), np.int32(0)
     for i in range(flat.size):

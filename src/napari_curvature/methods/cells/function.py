@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.arrays import Array, as_array
+from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
-from napari_curvature.engine.lineage import recorded
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.remarks import remark
 from napari_curvature.methods.cells.choices import survey_table, tell_choices
@@ -15,6 +14,7 @@ from napari_curvature.methods.cells.frames import label_frames
 from napari_curvature.methods.cells.seeds import as_seeds
 from napari_curvature.methods.cells.survey import STAINS
 from napari_curvature.methods.segment.function import split_colours
+from napari_curvature.stack.calls import recorded
 
 _LEAST_DIAMETER = 3
 
@@ -69,7 +69,6 @@ def segment_cells(
     >>> int(nc.segment_cells(noisy).max())
     2
     """
-    image = as_array(image)
     grid = resolve_grid(image.shape, axes, spacing, per_plane)
     check_choice("stain", stain, STAINS)
     if diameter is not None:

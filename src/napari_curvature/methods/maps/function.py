@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_curvature.engine.arrays import Array, float_dtype
 from napari_curvature.engine.checks import check_choice, check_number
-from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.grid import Grid, Region, Spacing, resolve_grid
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.remarks import remark
 from napari_curvature.engine.run import Job, run
@@ -16,7 +16,7 @@ from napari_curvature.kernels.level_set import gradient_magnitude
 from napari_curvature.kernels.missing import fill_from_neighbours, find_missing, widen
 from napari_curvature.methods.cells.choices import length, survey_table, tell_choices
 from napari_curvature.methods.cells.survey import STAINS
-from napari_curvature.methods.maps.kinds import KINDS, Landscape, Scheme, Sizes, unit_of
+from napari_curvature.methods.maps.kinds import KINDS, Scheme, Sizes, unit_of
 from napari_curvature.methods.maps.outlines import OUTLINE_KINDS, choose_sigma, outline_map
 from napari_curvature.stack.calls import recorded
 
@@ -161,7 +161,11 @@ def grid_for(
 _SLOPE_REACH = 3
 
 
-def _slope(block: np.ndarray, spacing: Sizes, scale: float) -> np.ndarray:
+def _slope(block: np.ndarray, spacing: Sizes, scale: float, keep: Region, out: np.ndarray) -> None:
+    out[...] = _steepness(block, spacing)[keep]
+
+
+def _steepness(block: np.ndarray, spacing: Sizes) -> np.ndarray:
     return gradient_magnitude(np.array(block, np.float64, order="C"), spacing)
 
 
@@ -187,14 +191,13 @@ def _map(
     if min_gradient:
         reach = max(reach, _SLOPE_REACH)
     wide = reach > 1 or sigma > 0
-    direct = scheme.shortcut if isinstance(scheme, Landscape) and not wide else None
     job = Job(
         partial(_map_block, scheme, grid.spacing, sigmas, scale, min_gradient),
         # One more voxel, from which a missing one at the stencil's rim is filled.
         halo=tuple(reach + gaussian_radius(width) + wide for width in sigmas),
         work_arrays=12 if wide else 2,
         cache_voxels=2**18 if len(grid.dims) == 2 else 2**20,
-        shortcut=partial(direct, grid.spacing, scale) if direct else None,
+        in_place=True,
     )
     return run(job, grid, image)
 
@@ -206,16 +209,17 @@ def _map_block(
     scale: float,
     min_gradient: float,
     block: np.ndarray,
-) -> np.ndarray:
+    keep: Region,
+    out: np.ndarray,
+) -> None:
     missing = find_missing(block)
     if missing is not None:
         block = fill_from_neighbours(block.astype(float_dtype(block.dtype)), missing)
     if any(sigmas):
         # In float32 the rounding of a camera offset would rival the second derivatives.
         block = gaussian_smooth(np.array(block, np.float64, order="C"), sigmas)
-    result = scheme(block, spacing, scale)
+    scheme(block, spacing, scale, keep, out)
     if min_gradient:
-        result[_slope(block, spacing, scale) < min_gradient] = 0
+        out[_steepness(block, spacing)[keep] < min_gradient] = 0
     if missing is not None:
-        result[widen(missing | np.isnan(block))] = np.nan
-    return result
+        out[widen(missing | np.isnan(block))[keep]] = np.nan

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from napari_curvature.engine.arrays import float_dtype
+from napari_curvature.engine.grid import Region
 from napari_curvature.kernels import level_set
 from napari_curvature.kernels.classical_wmc import classical_step
 from napari_curvature.kernels.half_window import half_window_step
 from napari_curvature.kernels.level_set import Quantity
-from napari_curvature.kernels.missing import all_finite
 from napari_curvature.kernels.padding import interior, pad
 from napari_curvature.kernels.total import total_curvature
 from napari_curvature.methods.maps import surface
 from napari_curvature.methods.maps.angle_deficit import angle_deficit
 
 Sizes = tuple[float, ...]
-Scheme = Callable[[np.ndarray, Sizes, float], np.ndarray]
-"""Maps a block, its voxel sizes and the intensity scale to the block's curvature."""
+Scheme = Callable[[np.ndarray, Sizes, float, Region, np.ndarray], None]
+"""Given a block, its voxel sizes and the intensity scale, it writes a part of the curvature."""
 
 
 @dataclass(frozen=True)
@@ -40,48 +40,50 @@ def _padded(block: np.ndarray) -> np.ndarray:
     return pad(block, float_dtype(block.dtype))
 
 
-def _level_set(quantity: Quantity, block: np.ndarray, spacing: Sizes, scale: float) -> np.ndarray:
+def _level_set(
+    quantity: Quantity,
+    block: np.ndarray,
+    spacing: Sizes,
+    scale: float,
+    keep: Region,
+    out: np.ndarray,
+) -> None:
     values = np.require(block, float_dtype(block.dtype), ["C", "A", "W"])
-    return level_set.level_set_curvature(values, spacing, quantity)
+    out[...] = level_set.level_set_curvature(values, spacing, quantity)[keep]
 
 
 def _weighted_mean(
-    advance: Callable[..., None], block: np.ndarray, spacing: Sizes, scale: float
-) -> np.ndarray:
+    advance: Callable[..., None],
+    block: np.ndarray,
+    spacing: Sizes,
+    scale: float,
+    keep: Region,
+    out: np.ndarray,
+) -> None:
     padded, finest = _padded(block), min(spacing)
-    out = np.empty_like(padded)
-    advance(padded, out, [finest / size for size in spacing], scale / finest**2, keep=0.0)
-    return interior(out)
+    response = np.empty_like(padded)
+    advance(padded, response, [finest / size for size in spacing], scale / finest**2, keep=0.0)
+    out[...] = interior(response)[keep]
 
 
-@dataclass(frozen=True)
-class Landscape:
-    """A scheme whose kernel writes a plane's curvature wherever it is told to."""
-
-    fill: Callable[[np.ndarray, np.ndarray, Sizes, float], None]
-
-    def __call__(self, block: np.ndarray, spacing: Sizes, scale: float) -> np.ndarray:
-        out = np.empty(block.shape, float_dtype(block.dtype))
-        self.fill(_padded(block), out, spacing, scale)
-        return out
-
-    def shortcut(
-        self,
-        spacing: Sizes,
-        scale: float,
-        block: np.ndarray,
-        keep: tuple[slice, ...],
-        out: np.ndarray,
-    ) -> bool:
-        padded = _padded(block)
-        if not out.flags.c_contiguous or (block.dtype.kind == "f" and not all_finite(padded)):
-            return False
-        self.fill(padded[keep[0].start : keep[0].stop + 2], out, spacing, scale)
-        return True
+def _landscape(
+    fill: Callable[..., None],
+    block: np.ndarray,
+    spacing: Sizes,
+    scale: float,
+    keep: Region,
+    out: np.ndarray,
+) -> None:
+    u = np.ascontiguousarray(_padded(block)[tuple(slice(p.start, p.stop + 2) for p in keep)])
+    fits = out.flags.c_contiguous and out.dtype == u.dtype
+    target = out if fits else np.empty(out.shape, u.dtype)
+    fill(u, target, spacing, scale)
+    if not fits:
+        out[...] = target
 
 
-def _surface(loop: Callable[..., None], option: float) -> Landscape:
-    return Landscape(partial(_fill_surface, loop, option))
+def _surface(loop: Callable[..., None], option: float) -> Scheme:
+    return partial(_landscape, partial(_fill_surface, loop, option))
 
 
 def _fill_surface(
@@ -95,9 +97,9 @@ def _fill_surface(
     loop(u, out, 1 / spacing[0], 1 / spacing[1], scale, option)
 
 
-def _linear(laplacian: float, fourth: float) -> Landscape:
+def _linear(laplacian: float, fourth: float) -> Scheme:
     """Each of Gong and Xie's filters is a mix of uxx + uyy and uxxyy, and scales as those do."""
-    return Landscape(partial(_fill_linear, laplacian, fourth))
+    return partial(_landscape, partial(_fill_linear, laplacian, fourth))
 
 
 def _fill_linear(
@@ -108,13 +110,15 @@ def _fill_linear(
     surface.symmetric_filter(u, out, *(out.dtype.type(scale * w) for w in weights))
 
 
-def _angle_deficit(block: np.ndarray, spacing: Sizes, scale: float) -> np.ndarray:
+def _angle_deficit(
+    block: np.ndarray, spacing: Sizes, scale: float, keep: Region, out: np.ndarray
+) -> None:
     padded = pad(block, np.int16) if block.dtype.itemsize == 1 else _padded(block)
-    return angle_deficit(padded, spacing, scale)
+    out[...] = angle_deficit(padded, spacing, scale)[keep]
 
 
-def _total(block: np.ndarray, spacing: Sizes, scale: float) -> np.ndarray:
-    return total_curvature(_padded(block), spacing, scale)
+def _total(block: np.ndarray, spacing: Sizes, scale: float, keep: Region, out: np.ndarray) -> None:
+    out[...] = total_curvature(_padded(block), spacing, scale)[keep]
 
 
 def _of_level_sets(title: str, meaning: str, unit: str, quantity: Quantity) -> Kind:

@@ -81,7 +81,8 @@ def _outline_block(
         check_cancelled()
         box = tuple(slice(max(p.start - n, 0), p.stop + n) for p, n in zip(box, halo, strict=True))
         cell = labels[box] == label
-        values = scheme(gaussian_smooth(cell.astype(float, "C"), sigmas), spacing, 1.0)
+        values = np.empty(cell.shape, result.dtype)
+        scheme(gaussian_smooth(cell.astype(float, "C"), sigmas), spacing, 1.0, (), values)
         np.copyto(result[box], values, where=cell & outline[box])
     result[~np.isfinite(block)] = np.nan
     return result
