@@ -9,6 +9,7 @@ from pathlib import Path
 TABLES = {
     "speed": "each operation beside the fastest peer",
     "accuracy": "maps and measurements against analytic shapes",
+    "cells": "finding cells in real images, beside a watershed",
     "outlines": "curvature from the raw image: errors, error bars and speed",
     "denoise": "quality beside peers, and with each term switched off",
     "admm": "Table 1 of the total-curvature paper",

@@ -5,6 +5,7 @@ from .measuring.contour import contour_curvature as contour_curvature
 from .measuring.objects import curvature_points as curvature_points
 from .measuring.objects import measure_curvature as measure_curvature
 from .methods.admm.function import tc_admm as tc_admm
+from .methods.cells.function import segment_cells as segment_cells
 from .methods.denoise.function import tc_denoise as tc_denoise
 from .methods.denoise.noise import Noise as Noise
 from .methods.denoise.noise import estimate_noise as estimate_noise
@@ -19,4 +20,5 @@ from .methods.smooth.function import area_smooth as area_smooth
 from .plugin.results import apply_to_layer as apply_to_layer
 from .plugin.stacks import layer_to_stack as layer_to_stack
 from .plugin.stacks import stack_to_layers as stack_to_layers
+from .recipes.figure import save_figure as save_figure
 from .stack.stack import Stack as Stack

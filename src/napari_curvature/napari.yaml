@@ -9,6 +9,9 @@ contributions:
     - id: napari-curvature.measure_curvature
       title: Measure curvature
       python_name: napari_curvature.plugin.launch:Measure
+    - id: napari-curvature.segment_cells
+      title: Find cells
+      python_name: napari_curvature.plugin.launch:FindCells
     - id: napari-curvature.tc_denoise
       title: TC denoise
       python_name: napari_curvature.plugin.launch:Denoise
@@ -42,6 +45,7 @@ contributions:
   widgets:
     - {command: napari-curvature.curvature_map, display_name: Curvature map}
     - {command: napari-curvature.measure_curvature, display_name: Measure curvature}
+    - {command: napari-curvature.segment_cells, display_name: Find cells}
     - {command: napari-curvature.tc_denoise, display_name: TC denoise}
     - {command: napari-curvature.tc_inpaint, display_name: TC inpaint}
     - {command: napari-curvature.tc_segment, display_name: TC segment}
@@ -57,6 +61,7 @@ contributions:
       - command: napari-curvature.curvature_map
       - command: napari-curvature.measure_curvature
     napari/layers/segment:
+      - command: napari-curvature.segment_cells
       - command: napari-curvature.tc_segment
   readers:
     - command: napari-curvature.read

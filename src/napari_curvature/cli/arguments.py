@@ -31,6 +31,10 @@ def number(text: str) -> float:
     return float(text)
 
 
+def number_or_auto(text: str) -> float | str:
+    return text if text == "auto" else number(text)
+
+
 def numbers_or_file(text: str) -> list[float] | Path:
     try:
         return Numbers(text)
@@ -42,12 +46,36 @@ _FILE = {"type": Path, "metavar": "FILE"}
 _SPECIAL: dict[str, dict[str, Any]] = {
     "kind": {"choices": list(KINDS), "default": "level_set", "required": False, "metavar": "KIND"},
     "scheme": {"type": str},
+    "sigma": {"type": number_or_auto},
     "mask": _FILE,
     "seeds": _FILE,
     "filters": _FILE,
+    "image": _FILE,
+    "intensity": _FILE,
+    "edges": {"type": str},
     "noise": {"type": Numbers, "help": "Its standard deviation, or one per channel as 3,5.5."},
     "psf": {"type": numbers_or_file, "help": "Gaussian widths as 0.6,0.2,0.2, or an image file."},
 }
+_OPTIONAL_FILE = _FILE | {"nargs": "?", "const": True}
+_POINTS = {
+    "points": _OPTIONAL_FILE | {"help": "Also save a row per point, by default as OUT_points.csv."},
+    "figure": _OPTIONAL_FILE | {"help": "Also save a picture to check, by default as OUT.png."},
+}
+_IMAGE_CHANNEL = {"image_channel": {"type": int, "help": "Only this channel of --image, from 0."}}
+EXTRAS: dict[str, dict[str, dict[str, Any]]] = {
+    "measure": {
+        **_IMAGE_CHANNEL,
+        **_POINTS,
+        "find_cells": {
+            "action": "store_true",
+            "help": "IN is a raw image: find its cells, track them if there is a T, and save "
+            "them as OUT_labels.ome.tif.",
+        },
+        "diameter": {"type": number, "help": "With --find-cells: the width of a typical cell."},
+        "no_tracking": {"action": "store_true", "help": "Number each frame's cells anew."},
+    },
+}
+"""Flags of a command that are no parameters of its function."""
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -63,7 +91,10 @@ def build_parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         _add_input(command)
         _add_parameters(command, operation.function)
+        for flag, options in EXTRAS.get(name, {}).items():
+            command.add_argument(f"--{flag.replace('_', '-')}", **options)
         _add_output(command, operation.own_suffix)
+    commands.add_parser("warm-up", help="Compile everything now, for a cluster or an image.")
     _add_input(commands.add_parser("info", help="Show the axes, calibration and history of files."))
     return parser
 

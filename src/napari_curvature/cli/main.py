@@ -10,19 +10,30 @@ from typing import Any
 from dask.utils import format_bytes
 from tqdm import tqdm
 
-from napari_curvature.cli.arguments import COMMA, OPENING, Numbers, build_parser, parameter_names
+from napari_curvature.cli.arguments import (
+    COMMA,
+    EXTRAS,
+    OPENING,
+    Numbers,
+    build_parser,
+    parameter_names,
+)
+from napari_curvature.cli.warm_up import warm_up
 from napari_curvature.engine.checks import check_count
 from napari_curvature.engine.progress import Monitor, monitored
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.saving import FORMATS
 from napari_curvature.methods.filters.function import Filters
-from napari_curvature.recipes.batch import FileJob, into_folder, readable
+from napari_curvature.recipes.batch import FileJob, Partner, into_folder, readable
 from napari_curvature.recipes.catalogue import COMMANDS
+from napari_curvature.recipes.outputs import BESIDE
 from napari_curvature.stack.stack import Stack
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
+    if options.command == "warm-up":
+        return warm_up(_say)
     opening = {name: getattr(options, name) for name in OPENING}
     if options.spacing:
         opening["spacing"] = [size for group in options.spacing for size in group]
@@ -59,9 +70,12 @@ def _explain_commas(options: Namespace) -> None:
 
 def _run(options: Namespace, opening: dict[str, Any]) -> int:
     operation = COMMANDS[options.command]
-    given = {name: getattr(options, name) for name in parameter_names(operation.function)}
-    parameters = {name: _resolve(name, value) for name, value in given.items()}
-    also_read = [value for value in given.values() if isinstance(value, Path)]
+    names = [*parameter_names(operation.function), *EXTRAS.get(options.command, ())]
+    given = {name: getattr(options, name) for name in names if name != "image_channel"}
+    parameters = {name: _resolve(name, value, options) for name, value in given.items()}
+    also_read = [v for name, v in given.items() if isinstance(v, Path) and name not in BESIDE]
+    if len(options.inputs) > 1 and any(isinstance(given.get(name), Path) for name in BESIDE):
+        raise ValueError("With several inputs, --points and --figure take no file name.")
     pairs, failures = _pairs(options), 0
     folder = None if pairs[0][1] == options.output else options.output
     job = FileJob(
@@ -89,8 +103,10 @@ def _run(options: Namespace, opening: dict[str, Any]) -> int:
     return 1 if failures else 0
 
 
-def _resolve(name: str, value: Any) -> Any:
-    if isinstance(value, Path):
+def _resolve(name: str, value: Any, options: Namespace) -> Any:
+    if isinstance(value, Path) and name in ("image", "intensity"):
+        return Partner(value, options.image_channel if name == "image" else None)
+    if isinstance(value, Path) and name not in BESIDE:
         return Filters.load(value) if name == "filters" else read_stack(value).data
     return (value[0] if len(value) == 1 else list(value)) if isinstance(value, list) else value
 

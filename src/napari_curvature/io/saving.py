@@ -25,8 +25,7 @@ from napari_curvature.io.storage import Storage, fit_storage
 from napari_curvature.io.tiff_writer import create_tiff, stored_dtype
 from napari_curvature.io.zarr_reader import is_zarr
 from napari_curvature.io.zarr_writer import write_zarr
-from napari_curvature.stack.calls import as_stack
-from napari_curvature.stack.stack import Stack
+from napari_curvature.stack.calls import stack_of
 from napari_curvature.stack.units import LENGTHS, length_unit
 
 FORMATS = {".ome.tif": "ome", ".ome.tiff": "ome", ".tif": "imagej", ".tiff": "imagej"}
@@ -78,8 +77,7 @@ def save_stack(
     ...     nc.open_stack(f"{folder}/line.ome.tif").spacing
     (0.2, 0.2)
     """
-    path, own = Path(path).expanduser().absolute(), as_stack(data)
-    stack = own.recalibrated(axes, spacing) if own else Stack(data, axes, spacing)  # type: ignore[arg-type]
+    path, stack = Path(path).expanduser().absolute(), stack_of(data, axes, spacing)
     if unit is not None and length_unit(unit) not in (None, *LENGTHS):
         raise ValueError(f"unit must be one of {', '.join(LENGTHS)} or None, got {unit!r}.")
     known = stack.unit if stack.unit in LENGTHS else None
@@ -91,7 +89,7 @@ def save_stack(
     array, axes, kind, calibration = stack.data, stack.axes, format_of(path), stack.calibration
     storage = _storage(array.shape, array.dtype, axes, kind, dtype)
     record = make_record(stack, stack.steps if steps is None else steps, storage.stored_as)
-    check_not_input(path, files_behind(own.data if own else data))
+    check_not_input(path, files_behind(array))
     if path.is_dir() and not (kind == "zarr" and is_zarr(path)):
         raise FileExistsError(f"{path} is a folder with other contents: pick another name.")
     if not isinstance(array, da.Array):

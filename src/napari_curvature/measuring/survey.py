@@ -10,7 +10,7 @@ from napari_curvature.engine.arrays import Array, as_array
 from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Region
 from napari_curvature.engine.progress import run_tasks, stage
-from napari_curvature.engine.remarks import remark
+from napari_curvature.engine.remarks import caution, remark
 from napari_curvature.measuring.batches import Batch, Scene, batches_of
 from napari_curvature.measuring.census import bounding_boxes
 from napari_curvature.measuring.frames import Frame
@@ -161,7 +161,7 @@ class Survey:
         if scattered := [note for note in notes if note.parts > 1]:
             worst = max(scattered, key=lambda note: note.parts)
             others = len({note.label for note in scattered}) - 1
-            remark(
+            caution(
                 f"Label {worst.label} lies in {worst.parts} separate pieces, which share one row"
                 + (f"; {others} more label(s) lie in pieces too" if others else "")
                 + ". Pass split=True to measure each piece as an object."

@@ -8,11 +8,18 @@ from napari.utils import Colormap
 from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.engine.sampling import sample_windows
+from napari_curvature.recipes.figure import SIGNED_COLOURS
 
 # Dark at 0, like a fluorescence background, and safe for the colour-blind.
 SIGNED = Colormap(["#a5e1ff", "#1f7fe0", "#000000", "#e0601f", "#ffe0a0"], name="curvature")
 # For lines and surfaces, which must stay visible where they are flat.
-SIGNED_LIGHT = Colormap(["#1f6fe0", "#e8e8e8", "#e0381f"], name="curvature (light)")
+SIGNED_LIGHT = Colormap(SIGNED_COLOURS, name="curvature (light)")
+# For a map of thin lines, which is exactly 0 between them.
+SIGNED_LINES = Colormap(
+    [SIGNED_COLOURS[0], SIGNED_COLOURS[1], "#e8e8e800", "#e8e8e800", *SIGNED_COLOURS[1:]],
+    controls=[0, 0.494, 0.496, 0.504, 0.506, 1],
+    name="curvature (lines)",
+)
 
 
 def sample_of(array: Array, axes: str) -> np.ndarray:

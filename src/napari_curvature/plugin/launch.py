@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 _WIDGETS = "napari_curvature.plugin.widgets"
 # What a result needs on the GUI thread.
-_FOR_RESULTS = (f"{_WIDGETS}.plots",)
+_FOR_RESULTS = ("matplotlib.backends.backend_agg", f"{_WIDGETS}.plots")
 _imported: set[str] = set()
 
 

@@ -1,10 +1,10 @@
-"""A Labels or Shapes layer on the voxels of an image, wherever each lies in the world."""
+"""A Labels, Shapes or Points layer on the voxels of an image, wherever each lies in the world."""
 
 import itertools
 from collections.abc import Callable
 
 import numpy as np
-from napari.layers import Layer, Shapes
+from napari.layers import Layer, Points, Shapes
 from scipy import ndimage
 from skimage import draw
 
@@ -22,6 +22,8 @@ def painted_on(layer: Layer, image: LayerSource, flat: bool = False) -> Callable
         raise ValueError(f"'{layer.name}' has more dimensions than the image: use one that fits.")
     shape = image.data.shape[: image.layer.ndim][-layer.ndim :]
     matrix = between(layer, image.layer)
+    if isinstance(layer, Points):
+        spots = np.rint(layer.data @ matrix[:-1, :-1].T + matrix[:-1, -1]).astype(int)
     if isinstance(layer, Shapes):
         scale = float(np.linalg.norm(matrix[-3:-1, -2]))
         shapes = [
@@ -32,7 +34,10 @@ def painted_on(layer: Layer, image: LayerSource, flat: bool = False) -> Callable
             shapes, shape = [(p[:, -2:], closed, w) for p, closed, w in shapes], shape[-2:]
 
     def find() -> np.ndarray:
-        if not isinstance(layer, Shapes):
+        if isinstance(layer, Points):
+            marks, inside = np.zeros(shape, np.uint32), ((spots >= 0) & (spots < shape)).all(axis=1)
+            marks[tuple(spots[inside].T)] = np.flatnonzero(inside) + 1
+        elif not isinstance(layer, Shapes):
             marks = _resampled(np.asarray(as_array(full_resolution(layer))), matrix, shape)
             marks = marks.max(axis=tuple(range(marks.ndim - 2))) if flat else marks
         else:

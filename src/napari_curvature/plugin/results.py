@@ -4,7 +4,8 @@ import math
 import os
 import time
 import uuid
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -24,17 +25,19 @@ from napari_curvature.io.opening import read_stack
 from napari_curvature.io.saving import save_stack
 from napari_curvature.methods.filters.function import Filters
 from napari_curvature.methods.maps.kinds import KINDS
-from napari_curvature.plugin.appearance import map_style, sample_of
+from napari_curvature.plugin.appearance import SIGNED_LINES, map_style, sample_of
 from napari_curvature.plugin.calibration import METADATA_KEY, calibration_of
 from napari_curvature.plugin.geometry import full_resolution
 from napari_curvature.plugin.masks import painted_on
 from napari_curvature.plugin.source import LayerSource, history_metadata
 from napari_curvature.plugin.stacks import as_layer_data
 from napari_curvature.recipes.catalogue import OPERATIONS
+from napari_curvature.stack.stack import Stack
 
 RESULTS_FOLDER = Path("~/napari-curvature-results")
 # Operations hold a few copies, and napari needs room too.
 _SHARE_OF_FREE_MEMORY = 0.3
+_made_from: weakref.WeakKeyDictionary[Layer, weakref.ref[Layer]] = weakref.WeakKeyDictionary()
 
 
 def apply_to_layer(
@@ -90,7 +93,7 @@ def apply_to_layer(
             parameters[key] = (
                 full_resolution(value) if key == "psf" else painted_on(value, source)()
             )
-    return compute_result(source, name, parameters, Path(results_folder)).to_layer()
+    return compute_result(source, [(name, parameters)], Path(results_folder)).to_layer()
 
 
 @dataclass
@@ -101,6 +104,8 @@ class Result:
     metadata: dict[str, Any]
     sample: np.ndarray
     remarks: list[str]
+    table: Any
+    """If the last operation gave one beside its labels."""
 
     def to_layer(self) -> Layer:
         parameters = self.step["parameters"]
@@ -109,7 +114,19 @@ class Result:
         common = self.source.placement | {"name": f"{self.source.name} {ending}"}
         common |= {"metadata": {METADATA_KEY: self.metadata}, "multiscale": len(self.levels) > 1}
         data = self.levels if len(self.levels) > 1 else self.levels[0]
-        return make_layer(data, self.source, self.step, self.sample, common)
+        layer = make_layer(data, self.source, self.step, self.sample, common)
+        _made_from[layer] = weakref.ref(self.source.layer)
+        return layer
+
+
+def raw_image_of(layer: Layer | None) -> Layer | None:
+    """The image behind labels or a denoised image, as far as its layer is known."""
+    while layer is not None and layer in _made_from:
+        denoised = layer.metadata.get(METADATA_KEY, {}).get("operation") == "tc_denoise"
+        if not (denoised or isinstance(layer, Labels)) or (parent := _made_from[layer]()) is None:
+            break
+        layer = parent
+    return layer
 
 
 def make_layer(
@@ -127,6 +144,10 @@ def style_of(source: LayerSource, step: Step, sample: np.ndarray) -> dict[str, A
     if step["operation"] == "curvature":
         kind = step["parameters"]["kind"]
         style = map_style(sample, KINDS[kind].signed, 0.95 if KINDS[kind].reach > 1 else 0.99)
+        if step["parameters"].get("edges"):
+            # Unsigned values start at the middle of the map, so that 0 stays clear.
+            limit = 1 if kind == "shape_index" else style["contrast_limits"][1]
+            return {"colormap": SIGNED_LINES, "contrast_limits": (-limit, limit), "gamma": 1.0}
         return style | ({"contrast_limits": (-1, 1)} if kind == "shape_index" else {})
     if not isinstance(source.layer, Image):
         return {}
@@ -135,33 +156,38 @@ def style_of(source: LayerSource, step: Step, sample: np.ndarray) -> dict[str, A
 
 
 def compute_result(
-    source: LayerSource, operation: str, parameters: dict[str, Any], folder: Path
+    source: LayerSource, chain: Sequence[tuple[str, dict[str, Any]]], folder: Path
 ) -> Result:
-    """In memory if it fits, and otherwise streamed into `folder`."""
-    function, history = OPERATIONS[operation].function, source.history()
-    frozen = {name: _frozen(name, value) for name, value in parameters.items()}
-    in_memory, saved = _fits_in_memory(source.data), {}
-    loading = 0.1 * isinstance(source.data, da.Array)
-    with collected_remarks() as remarks:
-        with stage(0, loading * in_memory):
-            image = source.stack(to_numpy(source.data) if in_memory else source.lazy())
-        with stage(loading * in_memory, in_memory):
-            result = function(image, **frozen)
-    levels, step = [as_layer_data(result.data)], result.steps[-1]
-    if not in_memory:
-        path = _new_path(folder, operation)
-        save_stack(path, result)
-        levels, saved = list(read_stack(path).levels), {"saved_as": str(path)}
+    """Each operation of `chain` in turn: in memory if that fits, or else streamed into `folder`."""
+    history, in_memory, table = source.history(), _fits_in_memory(source.data), None
+    steps, loading = history["steps"], 0.1 * (in_memory and isinstance(source.data, da.Array))
+    with stage(0, loading):
+        image = result = source.stack(to_numpy(source.data) if in_memory else source.lazy())
+    with collected_remarks() as remarks, stage(loading, 1):
+        for number, (operation, parameters) in enumerate(chain):
+            frozen = {name: _frozen(name, value) for name, value in parameters.items()}
+            with stage(number / len(chain), (number + 1) / len(chain)):
+                with stage(0, in_memory):
+                    made = OPERATIONS[operation].function(result, **frozen)
+                result, table = (
+                    (made, None) if isinstance(made, Stack) else (made.labels, made.table)
+                )
+                step = result.steps[-1]
+                steps.append(dict(step))
+                if not in_memory:
+                    path = steps[-1]["saved_as"] = str(_new_path(folder, operation))
+                    save_stack(path, result)
+                    result = replace(read_stack(path), steps=result.steps)
+    levels = [as_layer_data(level) for level in result.levels]
     sizes = zip(source.calibration.sizes, image.axes, strict=True)
     stored = source.stamp | {
         "axes": result.axes,
         "sizes": tuple(s for s, a in sizes if a in result.axes),
     }
-    steps = [*history["steps"], {**step, **saved}]
     metadata = history_metadata(result, levels[0], history["source"], steps, stored) | step
     metadata["remarks"] = remarks
-    sample = sample_of(levels[0], result.axes) if operation == "curvature" else np.empty(0)
-    return Result(source, step, levels, metadata, sample, remarks)
+    sample = sample_of(levels[0], result.axes) if step["operation"] == "curvature" else np.empty(0)
+    return Result(source, step, levels, metadata, sample, remarks, table)
 
 
 def _frozen(name: str, value: Any) -> Any:

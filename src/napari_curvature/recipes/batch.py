@@ -1,5 +1,6 @@
 """One operation from file to file, for one file or many."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -8,13 +9,13 @@ from typing import Any
 
 from napari_curvature.engine.progress import Cancelled, stage
 from napari_curvature.engine.remarks import collected_remarks, remark
-from napari_curvature.io.draft import check_target
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.origins import check_not_input
 from napari_curvature.io.readers import SUFFIXES, files_in
-from napari_curvature.io.saving import format_of, save_stack
 from napari_curvature.io.tables import save_table
+from napari_curvature.io.zarr_reader import is_zarr
 from napari_curvature.recipes.catalogue import OPERATIONS
+from napari_curvature.recipes.outputs import Output, further_files, produce
 from napari_curvature.stack.stack import Stack
 
 ALL_FILES = "all-files.csv"
@@ -25,6 +26,25 @@ class Outcome:
     source: Path
     notes: tuple[str, ...] = ()
     error: str | None = None
+
+
+@dataclass(frozen=True)
+class Partner:
+    """A parameter that is another image: a file, or a folder with one named as each input."""
+
+    path: Path
+    channel: int | None = None
+
+    def open(self, source: Path, opening: dict[str, Any]) -> Stack:
+        path = self.path
+        if path.is_dir() and not is_zarr(path):
+            stem = re.sub(r"[-_ ](cp_)?(labels?|masks?|seg)$", "", _stem(source))
+            alike = [one for one in stacks_in(path) if _stem(one) in (stem, _stem(source))]
+            path = alike[0] if alike else path
+        stack = read_stack(path, channel=self.channel)
+        # Only a file that has several images can have the input's series.
+        several = stack.series_count > 1
+        return read_stack(path, opening.get("series"), self.channel) if several else stack
 
 
 @dataclass(frozen=True)
@@ -52,11 +72,24 @@ class FileJob:
             # By lower case, since Windows and macOS do not tell such names apart.
             if (first := taken.setdefault(str(target).lower(), source)) is not source:
                 raise ValueError(f"{target} is already the output of {first}.")
-            check_not_input(target, inputs if target.exists() else folders)
             stack = read_stack(source, **opening)
+            parameters = {
+                name: v.open(source, opening) if isinstance(v, Partner) else v
+                for name, v in self.parameters.items()
+            }
+            output = Output(
+                target,
+                self.overwrite,
+                self.decimal_comma,
+                stack.dtype if self.dtype == "source" else self.dtype,
+            )
+            for path in (target, *further_files(parameters, output).values()):
+                check_not_input(path, inputs if path.exists() else folders)
             for note in stack.notes:
                 remark(note)
-            if (table := self._process(stack, target)) is not None:
+            if (
+                table := produce(OPERATIONS[self.operation], stack, parameters, output)
+            ) is not None:
                 tables.append(table.assign(file=source.name, series=opening.get("series") or 0))
             return stack
 
@@ -94,26 +127,6 @@ class FileJob:
         table = pd.concat(tables, ignore_index=True)
         table = table[["file", "series", *table.columns.drop(["file", "series"])]]
         save_table(path, table, decimal_comma=self.decimal_comma, overwrite=self.overwrite)
-
-    def _process(self, stack: Stack, target: Path) -> Any:
-        """Returns the result if it is a table."""
-        operation = OPERATIONS[self.operation]
-        if operation.own_suffix:
-            check_target(target, self.overwrite)
-        else:
-            format_of(target)
-        # A stack is lazy: its work is done as it is saved.
-        with stage(0, bool(operation.own_suffix)):
-            result = operation.function(stack, **self.parameters)
-        if operation.gives == "table":
-            save_table(target, result, decimal_comma=self.decimal_comma, overwrite=self.overwrite)
-            return result
-        if operation.gives == "filters":
-            result.save(target, overwrite=self.overwrite)
-        else:
-            dtype = stack.dtype if self.dtype == "source" else self.dtype
-            save_stack(target, result, dtype=dtype, overwrite=self.overwrite)
-        return None
 
 
 def _outcome(source: Path, work: Callable[[], None]) -> Outcome:

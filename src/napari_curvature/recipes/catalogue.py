@@ -12,7 +12,7 @@ class Operation:
     name: str
     """Of the public function. It is imported on first use."""
     command: str
-    gives: Literal["image", "labels", "table", "filters"]
+    gives: Literal["image", "labels", "tracks", "table", "filters"]
     sentence: str
     """What it did, for a paper's methods."""
     ending: str = ""
@@ -44,6 +44,8 @@ _LIST = [
               "repaired", "TC inpaint", "total"),
     Operation("tc_segment", "segment", "labels", "They were split into object and background",
               "objects", "TC segment", "total"),
+    Operation("segment_cells", "cells", "labels", "Cells were found and split at their necks",
+              "cells", "Find cells", "total"),
     Operation("area_smooth", "smooth", "image", "They were restored by area regularisation",
               "smoothed", "Smooth or deconvolve", "weighted"),
     Operation("learn_filters", "learn", "filters", "Filters were learned", paper="weighted"),

@@ -57,6 +57,6 @@ def _worded(value: Any) -> str:
         return f"{value.sigma:.3g}"
     if isinstance(value, Mapping) and "sigma" in value:
         return _worded(value["sigma"])
-    if isinstance(value, list | tuple) and len(value) <= 6:
+    if type(value) in (list, tuple) and len(value) <= 6:
         return f"[{', '.join(map(_worded, value))}]"
     return str(value) if isinstance(value, str | int) else "given"

@@ -6,7 +6,7 @@ import math
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,30 +20,43 @@ def unpack(text):
 """
 
 
+class Input(NamedTuple):
+    """A parameter that is another image, which the script makes from its own history."""
+
+    history: Mapping[str, Any]
+
+
 def script_for(history: Mapping[str, Any]) -> str:
     """`history` has the `source` (arguments of `open_stack`, or a `layer` name) and `steps`."""
-    source = dict(history["source"])
     arrays: list[np.ndarray] = []
+    lines = _lines(history, "result", arrays)
+    if any("layer_to_stack(viewer" in line for line in lines):
+        lines.insert(0, "# Run this in napari's console, with the layer open.")
+    return _assemble(arrays, lines)
+
+
+def _lines(history: Mapping[str, Any], name: str, arrays: list[np.ndarray]) -> list[str]:
+    source = dict(history["source"])
     order = source.pop("order", None)
     if "layer" in source:
-        lines = ["# Run this in napari's console, with the layer open."]
-        lines.append(f"result = nc.layer_to_stack(viewer.layers[{source['layer']!a}])")
+        lines = [f"{name} = nc.layer_to_stack(viewer.layers[{source['layer']!a}])"]
     else:
-        lines = [_call("result = nc.open_stack", ascii(source.pop("path")), source, [])]
+        lines = [_call(f"{name} = nc.open_stack", ascii(source.pop("path")), source, [])]
     if order:
-        lines.append("colours_last = result.axes.replace('S', '') + 'S'")
-        moved = f"result.data.transpose({_literal(order, arrays)})"
-        lines.append(f"result = nc.Stack({moved}, colours_last, result.spacing, result.unit)")
+        lines.append(f"colours_last = {name}.axes.replace('S', '') + 'S'")
+        moved = f"{name}.data.transpose({_literal(order, arrays)})"
+        lines.append(f"{name} = nc.Stack({moved}, colours_last, {name}.spacing, {name}.unit)")
     for step in history["steps"]:
-        streamed = step.get("saved_as")
-        image = (
-            "result" if streamed or OPERATIONS[step["operation"]].own_suffix else "result.compute()"
-        )
-        lines.append(_call(f"result = nc.{step['operation']}", image, step["parameters"], arrays))
+        operation, streamed = OPERATIONS[step["operation"]], step.get("saved_as")
+        for key, value in step["parameters"].items():
+            lines += _lines(value.history, key, arrays) if isinstance(value, Input) else []
+        image = name if streamed or operation.own_suffix else f"{name}.compute()"
+        call = _call(f"{name} = nc.{operation.name}", image, step["parameters"], arrays)
+        lines.append(call + ".labels" * (operation.gives == "tracks"))
         if streamed:
-            name = ascii(Path(streamed).name)
-            lines += [f"nc.save_stack({name}, result)", f"result = nc.open_stack({name})"]
-    return _assemble(arrays, lines)
+            file = ascii(Path(streamed).name)
+            lines += [f"nc.save_stack({file}, {name})", f"{name} = nc.open_stack({file})"]
+    return lines
 
 
 def script_for_paths(paths: list[tuple[np.ndarray, bool]], sigma: float | None) -> str:
@@ -71,7 +84,13 @@ def _assemble(arrays: list[np.ndarray], lines: list[str]) -> str:
 
 
 def _call(name: str, first: str, keywords: Mapping[str, Any], arrays: list[np.ndarray]) -> str:
-    arguments = [first, *(f"{key}={_literal(value, arrays)}" for key, value in keywords.items())]
+    arguments = [
+        first,
+        *(
+            f"{key}={key if isinstance(value, Input) else _literal(value, arrays)}"
+            for key, value in keywords.items()
+        ),
+    ]
     line = f"{name}({', '.join(arguments)})"
     return (
         line if len(line) <= 88 else "\n".join([f"{name}(", *(f"    {a}," for a in arguments), ")"])

@@ -26,6 +26,12 @@ def as_stack(value: Any) -> Stack | None:
     return value if isinstance(value, Stack) else Stack(value) if stated_by_xarray(value) else None
 
 
+def stack_of(value: Any, axes: Any, spacing: Any) -> Stack:
+    """Any array or Stack as a Stack, with `axes` and `spacing` where those are given."""
+    own = as_stack(value)
+    return own.recalibrated(axes, spacing) if own else Stack(value, axes, spacing)
+
+
 def takes_stacks(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Give `function` plain arrays, and fill in the layout arguments that were left out."""
 
@@ -94,9 +100,10 @@ def unpacked(
     first, *others = given
     stack = as_stack(given[first])
     array = given[first] = as_array(stack.data if stack else given[first], first)
-    # Labels from another program are bare arrays; the image that they belong to is not.
-    if stack is None and (image := as_stack(given.get("image"))) and image.shape == array.shape:
-        stack = replace(image, data=array, steps=(), record=None)
+    # Labels from another program are uncalibrated; the image that they belong to is not.
+    bare = stack is None or (stack.unit is None and set(stack.spacing) == {1})
+    if bare and (image := _grey(as_stack(given.get("image")))) and image.shape == array.shape:
+        stack = replace(image, data=array, steps=stack.steps if stack else (), record=None)
     if stack is not None:
         stack = stack.recalibrated(given.get("axes"), given.get("spacing"))
         for name in given.keys() & ("axes", "spacing", "unit", "frame_interval"):
@@ -106,12 +113,22 @@ def unpacked(
     return stack, given
 
 
+def _grey(stack: Stack | None) -> Stack | None:
+    """The mean of the colours, without alpha."""
+    if stack is None or "S" not in stack.axes:
+        return stack
+    colours = stack.select(S=slice(3))
+    return replace(stack.select(S=0), data=colours.data.mean(stack.axes.index("S"), np.float32))
+
+
 def _plain(value: Any, name: str, on: Stack | None) -> Any:
     """The pixels of a Stack, with their axes matched by name to those of `on`."""
     if isinstance(value, Mapping):
         return {key: _plain(entry, name, on) for key, entry in value.items()}
     if (own := as_stack(value)) is None:
         return value
+    if name in ("image", "intensity") and not (on and "S" in on.axes):
+        own = _grey(own) or own
     if name == "intensity" and "C" in own.axes and not (on and "C" in on.axes):
         names = own.channel_names
         if len(set(names)) < own.channel_count:

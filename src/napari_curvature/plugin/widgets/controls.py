@@ -1,11 +1,11 @@
 """Small controls that look and behave the same in every widget."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui import widgets
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QComboBox, QSizePolicy, QToolButton
 
 PENALTY_CHOICES = [
@@ -36,7 +36,7 @@ def choice(label: str, choices: Any, tooltip: str, **options: Any) -> widgets.Co
     box = widgets.ComboBox(label=label, choices=choices, tooltip=tooltip, **options)
     # A long layer name must not widen the panel.
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    box.native.setMinimumContentsLength(12)
+    box.native.setMinimumContentsLength(8)
     return box
 
 
@@ -59,6 +59,14 @@ def form(
 
 def row(*controls: widgets.Widget) -> widgets.Container[Any]:
     return form(*controls, layout="horizontal", labels=False)
+
+
+def timer(owner: QObject, action: Callable[[], object]) -> QTimer:
+    """It fires once for each start, and never after `owner` is gone."""
+    once = QTimer(owner)
+    once.setSingleShot(True)
+    once.timeout.connect(lambda: action())
+    return once
 
 
 class Text(widgets.Label):

@@ -12,8 +12,12 @@ from napari_curvature.methods.maps.function import grid_for, slope_map
 from napari_curvature.methods.maps.kinds import KINDS
 from napari_curvature.plugin.source import Deferred, LayerSource
 from napari_curvature.plugin.widgets import controls
+from napari_curvature.plugin.widgets.cell_controls import STAINS
 from napari_curvature.plugin.widgets.image_panel import ImagePanel
 from napari_curvature.stack.units import shown
+
+# In pixels, for a map of every voxel, which need not show cells at all.
+_USUAL_SIGMA = 3
 
 
 class CurvatureMap(ImagePanel):
@@ -23,15 +27,23 @@ class CurvatureMap(ImagePanel):
     def __init__(self, napari_viewer: Viewer) -> None:
         kinds = [(kind.title, name) for name, kind in KINDS.items()]
         self.kind = controls.choice("Curvature", kinds, "The line below says what each means.")
+        tip = (
+            "A thin line along each cell's edge or rim, over the image; or a value at every voxel."
+        )
+        shows = [
+            ("Outlines of cells", "auto"),
+            *((f"Outlines: {t.lower()}", s) for t, s in STAINS[1:]),
+        ]
+        self.edges = controls.choice("Show", [*shows, ("Every voxel", "")], tip)
         tip = "Smooth over this many pixels first. Noisy images and large shapes need more."
-        self.sigma = controls.number("Scale (pixels)", 3, 0, 100, 0.5, tip)
+        self.sigma = controls.number("Scale (pixels)", -0.5, -0.5, 100, 0.5, tip, "automatic")
         tip = "Show only edges steeper than this share of the steepest. 0 shows every voxel."
         self.hide_weak = widgets.Slider(label="Hide weak (%)", value=40, max=99, tooltip=tip)
         self.scheme = controls.choice("Scheme", self._schemes, "How the curvature is computed.")
         tip = "How high one unit of intensity is, in the unit of length. Outlines ignore it."
         self.intensity_scale = controls.number("Intensity scale", 1, 1e-6, 1e6, 1e-6, tip)
         self.kind.changed.connect(self._on_kind)
-        main = [self.kind, self.sigma, self.hide_weak]
+        main = [self.kind, self.edges, self.sigma, self.hide_weak]
         super().__init__(napari_viewer, main, [self.scheme, self.intensity_scale])
 
     def missing(self) -> str | None:
@@ -48,12 +60,18 @@ class CurvatureMap(ImagePanel):
         )
         self.hint.say(f"{kind.meaning} Unit: {unit}." + " Computed plane by plane." * planes)
         self.scheme.enabled, self.intensity_scale.enabled = len(kind.schemes) > 1, kind.reach == 1
+        self.edges.enabled = kind.reach > 1
+        self.hide_weak.visible = not self._outlines_only()
         super().on_settings_changed()
 
     def parameters(self, source: LayerSource) -> dict[str, Any]:
         kind, share = self.kind.value, self.hide_weak.value / 100
         grid = grid_for(kind, source.data.shape, per_plane=self.per_plane.value, **source.grid)
-        sigma = self.sigma.value * grid.finest
+        sigma = max(self.sigma.value, 0) * grid.finest
+        if self._outlines_only():
+            return {"kind": kind, "edges": self.edges.value, "sigma": sigma or "auto"}
+        if self.sigma.value < 0:
+            sigma = _USUAL_SIGMA * grid.finest
 
         def steepest() -> float:
             side = 256 if len(grid.dims) == 2 else (12, 128, 128)
@@ -82,6 +100,9 @@ class CurvatureMap(ImagePanel):
             "intensity_scale": self.intensity_scale.value,
             "min_gradient": least if share else 0.0,
         }
+
+    def _outlines_only(self) -> bool:
+        return bool(self.edges.value) and KINDS[self.kind.value].reach > 1
 
     def _schemes(self, box: Any) -> list[tuple[str, str | None]]:
         names = KINDS[self.kind.value].schemes

@@ -6,6 +6,7 @@ from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QWidget
 
 PANEL_NAME = "napari-curvature panel"
+_MARGIN = 6
 
 
 class Scrolled(QScrollArea):
@@ -24,7 +25,8 @@ class Scrolled(QScrollArea):
         if event is not None and event.type() in (QEvent.Type.LayoutRequest, QEvent.Type.Resize):
             contents = self._contents
             wrapped = contents.heightForWidth(contents.width())
-            self.setMaximumHeight(max(wrapped if wrapped > 0 else contents.sizeHint().height(), 60))
+            wanted = wrapped if wrapped > 0 else contents.sizeHint().height()
+            self.setMaximumHeight(max(wanted + _MARGIN, 60))
         return super().eventFilter(watched, event)
 
 
@@ -51,9 +53,13 @@ def share_tabs(panel: QWidget) -> None:
 def show_below(viewer: Any, name: str, make: Any) -> Any:
     """The dock of that name, made if need be, under the image and beside the layer list."""
     if name not in viewer.window.dock_widgets:
-        dock = viewer.window.add_dock_widget(make(), name=name, area="bottom", tabify=True)
+        view = make()
+        # Until the corner is set, its height would add to the layer list's and grow the window.
+        view.setMinimumHeight(1)
+        dock = viewer.window.add_dock_widget(view, name=name, area="bottom", tabify=True)
         corner, area = Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea
         dock.parentWidget().setCorner(corner, area)
+        view.setMinimumHeight(0)
     view = viewer.window.dock_widgets[name]
     dock_of(view).show()
     dock_of(view).raise_()

@@ -8,7 +8,6 @@ from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_curvature.recipes.batch import FileJob, into_folder, stacks_in
 from napari_curvature.recipes.catalogue import OPERATIONS
-from napari_curvature.stack.calibration import Calibration
 
 
 def ask_for_folders(parent: QWidget) -> tuple[Path, Path] | None:
@@ -24,19 +23,12 @@ def process_folder(
     output: Path,
     operation: str,
     parameters: Callable[[], dict[str, Any]],
-    calibration: Calibration | None,
+    opening: dict[str, Any],
 ) -> str:
-    """Returns a report. A `calibration` replaces what the files say."""
+    """Returns a report."""
     pairs = into_folder(stacks_in(folder), output, OPERATIONS[operation].own_suffix or ".ome.tif")
     if not pairs:
         raise ValueError(f"{folder} holds no image files.")
-    opening = {}
-    if calibration is not None:
-        opening = {
-            "axes": calibration.axes,
-            "spacing": calibration.spacing,
-            "unit": calibration.unit or "px",
-        }
     output.mkdir(parents=True, exist_ok=True)
     outcomes = list(FileJob(operation, parameters(), opening, folder=output).run(pairs))
     failed = [f"{one.source.name}: {one.error}" for one in outcomes if one.error]

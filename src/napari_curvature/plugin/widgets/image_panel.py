@@ -9,7 +9,7 @@ from magicgui import widgets
 from magicgui.types import FileDialogMode
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
-from qtpy.QtCore import QEvent, QObject, QTimer
+from qtpy.QtCore import QEvent, QObject
 
 from napari_curvature.io.saving import save_stack
 from napari_curvature.plugin.calibration import METADATA_KEY, calibration_of
@@ -98,7 +98,7 @@ class ImagePanel(Panel):
         request.source.name = request.source.layer.name
         self.start(
             lambda: compute_result(
-                request.source, request.operation, resolved(request.parameters), folder
+                request.source, [(request.operation, resolved(request.parameters))], folder
             ),
             self._add,
         )
@@ -148,9 +148,7 @@ class ImagePanel(Panel):
 
     def _connect_preview(self) -> None:
         # Many events of one mouse move become one update.
-        self._soon = QTimer(self.native)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self.guarded(self._update_preview))
+        self._soon = controls.timer(self.native, self.guarded(self._update_preview))
         self.preview_on.changed.connect(self._on_preview_switched)
         self.view.changed.connect(self._on_view)
         dims, camera = self.viewer.dims.events, self.viewer.scene.camera.events

@@ -1,193 +1,238 @@
-"""The Measure curvature widget."""
+"""The Measure curvature widget: from a raw image, labels or shapes to outlines and a table."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui import widgets
 from napari import Viewer
-from napari.layers import Labels, Shapes
-from qtpy.QtWidgets import QFileDialog
+from napari.layers import Image, Labels, Layer, Points, Shapes
 
-from napari_curvature.engine.grid import Grid, resolve_grid
-from napari_curvature.io.tables import save_table
-from napari_curvature.measuring.contour import measure_path
-from napari_curvature.measuring.objects import measure_objects
-from napari_curvature.measuring.samples import Measured
-from napari_curvature.measuring.tables import object_table, point_table
+from napari_curvature.engine.remarks import collected_remarks
 from napari_curvature.plugin.calibration import METADATA_KEY
-from napari_curvature.plugin.geometry import placement
-from napari_curvature.plugin.masks import outlines_of
-from napari_curvature.plugin.measured_layers import curvature_layer
-from napari_curvature.plugin.source import FORMAT_VERSION, LayerSource
+from napari_curvature.plugin.edits import Edits
+from napari_curvature.plugin.measure_jobs import Settings, is_mask, of_labels, of_shapes
+from napari_curvature.plugin.measured_layers import Drawing
+from napari_curvature.plugin.results import RESULTS_FOLDER, Result, compute_result, raw_image_of
+from napari_curvature.plugin.source import LayerSource, is_only_to_look_at, resolved
+from napari_curvature.plugin.tasks import Runner
 from napari_curvature.plugin.widgets import controls
-from napari_curvature.plugin.widgets.measurements_view import Measurements, MeasurementsView
-from napari_curvature.plugin.widgets.panel import Panel
-from napari_curvature.recipes.script import script_for, script_for_paths
+from napari_curvature.plugin.widgets.cell_controls import CellControls
+from napari_curvature.plugin.widgets.table_panel import Outcome, TablePanel
 
-_QUANTITIES = [("Mean curvature", "curvature"), ("Gaussian curvature", "gaussian")]
-_QUANTITIES += [
-    (name.replace("_", " ").capitalize(), name)
-    for name in ("largest", "smallest", "shape_index", "curvedness")
-]
-_DOCK_NAME = "Curvature measurements"
-
-Work = Callable[[], tuple[list[Measured], Grid, dict[str, Any], Callable[[], str]]]
-"""Gives the objects, their grid, the result's metadata, and a function that writes its script."""
+_EDIT_EVENTS = ("paint", "labels_update", "set_data")
+_PAUSE_MILLISECONDS = 300
+_FAINT = 0.15
 
 
-class Measure(Panel):
-    takes = (Labels, Shapes)
-    without_layer = "Draw a path or polygon in a Shapes layer, or make Labels with TC segment."
+class Measure(TablePanel):
+    takes = (Image, Labels, Shapes)
+    without_layer = "Open an image or labels first, or try File > Open Sample > Curvature."
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        self.measurements: Measurements | None = None
-        self._script: Callable[[], str] | None = None
+        self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self._edits: Edits | None = None
+        self._chosen_for: Layer | None = None
+        self._found: tuple[Any, Labels, list[str]] | None = None
+        """The last cells that were found, with the settings that found them and the remarks."""
+        tip = "Each outline is moved onto this image's edge, which is far more exact than a mask."
+        self.image = controls.choice("Edges from", self.layers_of(Image, none="No image"), tip)
+        self.cells = CellControls(self.layers_of(Labels, Points, none="None"))
+        tip = "Another channel, to sample along each outline and relate to its curvature."
+        self.intensity = controls.choice("Brightness of", self.layers_of(Image, none="None"), tip)
         tip = "Details smaller than this, in the unit of the voxel size, are smoothed away."
-        self.sigma = controls.number("Scale", 0, 0, 1e6, 1e-3, tip, zero_means="per object")
-        self.quantity = controls.choice("Colour by", _QUANTITIES, "What a 3D surface shows.")
-        self.save_buttons = [
-            widgets.PushButton(text="Save table…", tooltip="A CSV file with a row per object."),
-            widgets.PushButton(text="Save points…", tooltip="A CSV file with a row per point."),
-        ]
-        self._saving = controls.row(*self.save_buttons)
-        self._saving.enabled = False
-        super().__init__(
-            napari_viewer, "Objects", [self.quantity], [self.sigma], [], [self._saving]
+        self.sigma = controls.number("Scale", 0, 0, 1e6, 1e-3, tip, zero_means="automatic")
+        sides = [(side.capitalize(), side) for side in ("across", "inside", "outside")]
+        self.band_side = controls.choice(
+            "Band", sides, "Where brightness is sampled, at the outline."
         )
-        self.hint.say("Curvature is +1/R on a disc or ball of radius R, and negative in dents.")
-        self.save_buttons[0].changed.connect(self.guarded(lambda: self._ask_and_save(False)))
-        self.save_buttons[1].changed.connect(self.guarded(lambda: self._ask_and_save(True)))
+        tip = "In the unit of the voxel size."
+        self.band_width = controls.number("Band width", 0, 0, 1e6, 1e-3, tip, zero_means="4 voxels")
+        tip = "Measure each connected piece of a label as an object, as a mask of 0 and 255 needs."
+        self.split = controls.check("Split labels into pieces", tip)
+        self.track = controls.check("Track cells over time", "A cell keeps its number.", True)
+        main = [self.image, self.cells.stain, self.intensity]
+        advanced = [self.cells.diameter, self.cells.seeds, self.sigma, self.band_side]
+        super().__init__(
+            napari_viewer, "Measure", main, [*advanced, self.band_width, self.split, self.track]
+        )
+        self._editor = Runner(self.native)
+        self._after_pause = controls.timer(self.native, self.guarded(self._measure_edits))
 
     def missing(self) -> str | None:
         layer = self.layer.value
         undrawn = isinstance(layer, Shapes) and not layer.nshapes
         return super().missing() or ("Draw a path, polygon or ellipse." if undrawn else None)
 
+    def on_input_changed(self) -> None:
+        layer = self.layer.value
+        if layer is not self._chosen_for:
+            self._chosen_for = layer
+            # A new layer may have reached the box above before it has reached this one.
+            self.image.reset_choices()
+            self.image.value = self._image_for(layer)
+
     def on_settings_changed(self) -> None:
-        calibration, labels = self.calibration, isinstance(self.layer.value, Labels)
-        solid = (
-            calibration is not None and len(calibration.spacing) == 3 and not self.per_plane.value
+        layer, axes = self.layer.value, self.calibration.axes if self.calibration else ""
+        raw, labels = isinstance(layer, Image), isinstance(layer, Image | Labels)
+        self.cells.diameter.enabled = self.cells.seeds.enabled = raw
+        self.track.enabled, self.split.enabled = raw and "T" in axes, labels and not raw
+        self.intensity.enabled = labels
+        self.band_side.enabled = self.band_width.enabled = (
+            labels and self.intensity.value is not None
         )
-        self.quantity.enabled = labels and solid
+        finds = "Finds the cells and measures each outline. " * raw
+        self.hint.say(
+            f"{finds}Curvature is +1/R on a disc or ball of radius R, and negative in dents."
+        )
 
     def run(self) -> None:
-        layer, calibration = self.layer.value, self.calibration
-        assert calibration is not None
-        measure = self._of_shapes(layer) if isinstance(layer, Shapes) else self._of_labels(layer)
-        common, quantity = (
-            placement(layer) | {"name": f"{layer.name} curvature"},
-            self.quantity.value,
-        )
+        layer, settings = self.layer.value, self._settings()
+        assert self.calibration is not None
+        if isinstance(layer, Shapes):
+            self._run(layer, of_shapes(layer, self.calibration, settings), [])
+        elif isinstance(layer, Labels):
+            self._measure_labels(layer, settings, [])
+        else:
+            self._find_cells(layer, settings)
 
-        def finish(done: Any) -> str:
-            (objects, grid, metadata, script), table = done
-            if not objects:
-                raise ValueError(f"'{layer.name}' holds no objects.")
-            self.measurements, self._script = (
-                Measurements(objects, grid, table, calibration),
-                script,
-            )
-            self._saving.enabled = True
-            metadata = {
-                METADATA_KEY: {"format_version": FORMAT_VERSION, **metadata, "table": table}
+    def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
+        options = self._settings().options
+        if isinstance(self.layer.value, Image):
+            options |= {"find_cells": True, "diameter": self.cells.diameter.value or None}
+            options |= {"no_tracking": not self.track.value}
+        return "measure_curvature", lambda: options | {"figure": True}
+
+    def file_opening(self) -> dict[str, Any]:
+        """Each file's channel that the layer is of its own file."""
+        source = self.layer.value.metadata.get(METADATA_KEY, {}).get("source") or {}
+        return super().file_opening() | {"channel": source.get("channel")}
+
+    def _image_for(self, layer: Layer | None) -> Layer | None:
+        """Error bars need the noise, so it is the image before any denoising."""
+        if layer is None:
+            return None
+        alike = [one for one in self.images_like(layer) if not is_only_to_look_at(one)]
+        found = raw_image_of(layer)
+        return found if found in alike else next((one for one in alike if one.visible), None)
+
+    def _settings(self) -> Settings:
+        options = {"stain": self.cells.stain.value, "sigma": self.sigma.value or None}
+        options |= {
+            "split": self.split.enabled and self.split.value,
+            "per_plane": self.per_plane.value,
+        }
+        layers = {"image": self.image.value}
+        if self.intensity.enabled and self.intensity.value is not None:
+            layers["intensity"] = self.intensity.value
+            options |= {
+                "band_side": self.band_side.value,
+                "band_width": self.band_width.value or None,
             }
-            result = curvature_layer(objects, grid, quantity, common | {"metadata": metadata})
-            if result is not None:
-                self.viewer.add_layer(result)
-                layer.visible = False
-                if len(grid.dims) == 3:
-                    self.viewer.dims.ndisplay = 3
-            self._view().show_measurements(self.measurements)
-            small, cut = int(table.too_small.sum()), int(table.touches_border.sum())
-            return f"{len(table)} objects: {small} too small to measure, {cut} cut by the border."
+        sources = {name: LayerSource(one) for name, one in layers.items() if one is not None}
+        return Settings(options, sources)
 
-        def work() -> Any:
-            measured = measure()
-            return measured, object_table(measured[0], measured[1], calibration.unit)
+    def _find_cells(self, layer: Image, settings: Settings) -> None:
+        source, planes = LayerSource(layer, self.calibration), self.per_plane.value
+        finding = self.cells.parameters(source) | {"per_plane": planes}
+        tracked = self.track.enabled and self.track.value and not planes
+        asked = (layer, id(layer.data), source.calibration, finding, tracked)
+        # Another scale or band must not undo the user's corrections.
+        if self._found and self._found[0] == asked and self._found[1] in self.viewer.layers:
+            self._measure_labels(self._found[1], settings, self._found[2])
+            return
+
+        def work() -> Result | None:
+            if is_mask(source):
+                return None
+            chain = [("segment_cells", resolved(finding)), *[("track_cells", {})] * tracked]
+            found = compute_result(source, chain, RESULTS_FOLDER)
+            if isinstance(found.levels[0], np.ndarray) and not found.levels[0].any():
+                raise ValueError(" ".join(found.remarks) or "No cells were found.")
+            return found
+
+        def finish(found: Result | None) -> str:
+            if found is None:
+                said = ["The image is a mask already, so its pieces are measured as they are."]
+                beside = {
+                    name: one for name, one in settings.layers.items() if one.layer is not layer
+                }
+                as_mask = Settings(settings.options | {"split": True}, beside)
+                self._run(layer, lambda: of_labels(source.stack(), source.history(), as_mask), said)
+                return ""
+            labels = self.add_result(found.to_layer())
+            labels.name = f"{layer.name} cells"
+            self._found = asked, labels, found.remarks
+            self._measure_labels(labels, settings, found.remarks)
+            return ""
 
         self.start(work, finish)
 
-    def script(self) -> str | None:
-        return self._script() if self._script else None
+    def _measure_labels(self, layer: Labels, settings: Settings, said: list[str]) -> None:
+        source = LayerSource(layer, self.calibration if layer is self.layer.value else None)
+        self._edits = None
+        self._editor.cancel()
 
-    def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
-        parameters = {"sigma": self.sigma.value or None, "per_plane": self.per_plane.value}
-        return "measure_curvature", lambda: parameters
+        def work() -> Outcome:
+            labels = source.stack()
+            if isinstance(labels.data, np.ndarray):
+                self._edits = Edits(labels, settings.parameters())
+            return of_labels(labels, source.history(), settings)
 
-    def save(self, path: Path, points: bool) -> None:
-        done = self.measurements
-        assert done is not None
+        self._run(layer, work, said)
 
-        def work() -> None:
-            table = (
-                point_table(done.objects, done.grid, done.calibration.unit)
-                if points
-                else done.table
-            )
-            save_table(path, table, overwrite=bool(path.suffix))
+    def _run(self, layer: Layer, measure: Callable[[], Outcome], said: list[str]) -> None:
+        def work() -> Outcome:
+            with collected_remarks() as remarks:
+                outcome = measure()
+            outcome.remarks = [*said, *remarks]
+            return outcome
 
-        self.start(work, lambda _: f"Saved {path}.")
+        def finish(outcome: Outcome) -> str:
+            table = outcome.drawing.done.table
+            if not len(table):
+                raise ValueError(f"'{layer.name}' holds no objects.")
+            self.show_outcome(layer, outcome)
+            self._show_only_outlines(layer, outcome)
+            editable = layer if isinstance(layer, Labels) else None
+            self.events.follow_layer(editable, _EDIT_EVENTS, self._on_edit)
+            small, cut = int(table.too_small.sum()), int(table.touches_border.sum())
+            counts = f"{len(table)} objects: {small} too small to measure, {cut} cut by the border."
+            mend = "Tick Split labels into pieces, under Advanced,"
+            return " ".join([counts, *outcome.remarks]).replace("Pass split=True", mend)
 
-    def _of_labels(self, layer: Labels) -> Work:
-        source = LayerSource(layer, self.calibration)
-        parameters: dict[str, Any] = self.file_operation()[1]() | {"unit": source.calibration.unit}
-        step = {"operation": "measure_curvature", "parameters": parameters | source.grid}
-        grid = resolve_grid(source.data.shape, per_plane=parameters["per_plane"], **source.grid)
+        self.start(work, finish)
+
+    def _show_only_outlines(self, layer: Layer, outcome: Outcome) -> None:
+        if outcome.drawing.solid:
+            # A volume would be drawn over the surfaces.
+            for volume in (layer, *self.images_like(layer)):
+                volume.visible = False
+        elif isinstance(layer, Labels):
+            layer.opacity, layer.visible = _FAINT, True
+            self.viewer.layers.selection.active = layer
+        elif isinstance(layer, Shapes):
+            layer.visible = False
+
+    def _on_edit(self, event: Any) -> None:
+        self._after_pause.start(_PAUSE_MILLISECONDS)
+
+    def _measure_edits(self) -> None:
+        edits, linked, outcome = self._edits, self.linked, self.outcome
+        if not (edits and outcome and linked and linked.live) or self.runner.busy:
+            return
 
         def work() -> Any:
-            history = source.history()
-            history["steps"].append(step)
-            objects = measure_objects(source.data, grid, parameters["sigma"])
-            return objects, grid, {**history, **step}, lambda: script_for(history)
+            with collected_remarks():
+                done, count, frames = edits.apply(outcome.drawing.done)
+            return frames and (Drawing(done), count, frames)
 
-        return work
+        def finish(changed: Any) -> None:
+            if changed and linked.live and edits is self._edits:
+                outcome.drawing, count, frames = changed
+                edits.accept(outcome.drawing.done, frames)
+                # No script can repeat a brush stroke, so it starts from the layer as it is now.
+                outcome.edited = linked.measured.name
+                linked.update(outcome.drawing)
+                self.message.say(f"Labels changed: {count} object(s) measured again.")
 
-    def _of_shapes(self, layer: Shapes) -> Work:
-        calibration, sigma = self.calibration, self.sigma.value or None
-        assert calibration is not None
-        grid = resolve_grid(
-            (2,) * layer.ndim, calibration.axes, calibration.spacing, per_plane=True
-        )
-        outlines = outlines_of(layer)
-        if any(np.ptp(points[:, grid.outer_dims], axis=0).sum() > 0.5 for points, _ in outlines):
-            raise ValueError("A shape is not in one image plane: draw it in the usual 2D view.")
-        indices = [
-            tuple(points[0, list(grid.outer_dims)].round().astype(int)) for points, _ in outlines
-        ]
-        paths = [(points[:, grid.dims] * grid.spacing, closed) for points, closed in outlines]
-        # A rectangle's sides are straight and its corners have no finite curvature.
-        curved = [kind not in ("line", "rectangle") for kind in layer.shape_type]
-
-        def work() -> Any:
-            objects = [
-                Measured(
-                    indices[: number + 1].count(index),
-                    index,
-                    measure_path(*path, sigma) if curved[number] else [],
-                )
-                for number, (index, path) in enumerate(zip(indices, paths, strict=True))
-            ]
-            measured = [path for path, one in zip(paths, objects, strict=True) if one.pieces]
-            step = {
-                "operation": "contour_curvature",
-                "parameters": {"sigma": sigma, "spacing": grid.spacing},
-            }
-            return objects, grid, step, lambda: script_for_paths(measured, sigma)
-
-        return work
-
-    def _view(self) -> MeasurementsView:
-        window = self.viewer.window
-        if _DOCK_NAME not in window.dock_widgets:
-            window.add_dock_widget(MeasurementsView(), name=_DOCK_NAME, area="right")
-        view = window.dock_widgets[_DOCK_NAME]
-        view.parent().show()
-        return view
-
-    def _ask_and_save(self, points: bool) -> None:
-        name = "curvature-points.csv" if points else "curvature.csv"
-        path, _ = QFileDialog.getSaveFileName(self.native, "Save as CSV", name, "*.csv")
-        if path:
-            self.save(Path(path), points)
+        self._editor.start(work, finish, self.fail)

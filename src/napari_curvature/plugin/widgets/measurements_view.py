@@ -1,125 +1,226 @@
-"""The table of measurements, above plots of the selected object."""
+"""The table of measurements, beside plots of the selected object."""
 
-import itertools
-from dataclasses import dataclass
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
-from qtpy.QtWidgets import QSplitter, QTableView
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QHBoxLayout,
+    QLabel,
+    QLineEdit,
+    QPushButton,
+    QSizePolicy,
+    QSplitter,
+    QTableView,
+    QVBoxLayout,
+    QWidget,
+)
 
-from napari_curvature.engine.grid import Grid
-from napari_curvature.measuring.curves import arc_lengths
-from napari_curvature.measuring.samples import Measured
 from napari_curvature.plugin.widgets.plots import Plot
-from napari_curvature.stack.calibration import Calibration
-from napari_curvature.stack.units import shown
+from napari_curvature.plugin.widgets.table_model import TableModel
+from napari_curvature.recipes.charts import PROFILE, along, charts_of
+from napari_curvature.recipes.measurement import Measurement
 
-_MOST_LINES = 50
-
-
-@dataclass(frozen=True)
-class Measurements:
-    objects: list[Measured]
-    grid: Grid
-    table: pd.DataFrame
-    """A row for each of `objects`."""
-    calibration: Calibration
-
-
-class _TableModel(QAbstractTableModel):
-    def __init__(self, table: pd.DataFrame) -> None:
-        super().__init__()
-        self.table = table
-
-    def rowCount(self, parent: QModelIndex | None = None) -> int:
-        return len(self.table)
-
-    def columnCount(self, parent: QModelIndex | None = None) -> int:
-        return len(self.table.columns)
-
-    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> str | None:
-        if role != Qt.ItemDataRole.DisplayRole:
-            return None
-        value = self.table.iat[index.row(), index.column()]
-        return (
-            str(value)
-            if not isinstance(value, float)
-            else ""
-            if np.isnan(value)
-            else f"{value:.4g}"
-        )
-
-    def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> str | None:
-        wanted = role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
-        return self.table.columns[section].replace("_", "\n") if wanted else None
+DOCK_NAME = "Curvature measurements"
+_ROW_HEIGHT, _LEAST_ROWS, _HEADER_HEIGHT = 20, 8, 38
+_TESTS: dict[str, Any] = {"≥": np.greater_equal, "≤": np.less_equal, "=": np.isclose}
+# What a plot over all objects shows while they are coloured point by point.
+_USUAL_COLUMNS = ("curvature_abs_mean", "curvature_mean")
 
 
 class MeasurementsView(QSplitter):
+    row_picked = Signal(int)
+    """By the user, in the table."""
+    looks_changed = Signal()
+    """Which objects are kept, or what colours them."""
+    hovered = Signal(object)
+    """A point of the selected object in physical units, or None."""
+
     def __init__(self) -> None:
-        super().__init__(Qt.Orientation.Vertical)
-        self.setMinimumWidth(440)
-        table: Any = QTableView()
-        self.rows = table
-        self.plot = Plot(height=170)
-        self.rows.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
-        self.rows.verticalHeader().hide()
-        self.addWidget(self.rows)
-        self.addWidget(self.plot)
-        self.setSizes([200, 200])
-
-    def show_measurements(self, measurements: Measurements) -> None:
-        self.measurements, self._model = measurements, _TableModel(measurements.table)
-        self.rows.setModel(self._model)
-        self.rows.resizeColumnsToContents()
-        self.rows.selectionModel().currentRowChanged.connect(
-            lambda index, _: self._draw(index.row())
+        super().__init__(Qt.Orientation.Horizontal)
+        self.measurement: Measurement | None = None
+        self.kept = np.empty(0, bool)
+        self.row = -1
+        self._dropped: set[tuple[tuple[int, ...], int]] = set()
+        self._quiet = False
+        self.colour_by = _box("What the outlines or surfaces are coloured by.")
+        self.filter_by = _box("Keep only the rows whose value in this column passes.")
+        self.test, self.bound = QComboBox(), QLineEdit()
+        self.test.addItems(_TESTS)
+        self.bound.setPlaceholderText("any")
+        self.bound.setFixedWidth(56)
+        self.whole_only = QCheckBox("No cut ones")
+        self.whole_only.setToolTip("Leave out objects that the image's border cuts.")
+        self.drop = QPushButton("Leave out")
+        self.drop.setToolTip(
+            "Leave the selected objects out of all that is saved, or take them back."
         )
-        self.rows.selectRow(int(measurements.table.too_small.argmin()))
+        self.chart = _box("")
+        self.plot, self.status = Plot(height=150), QLabel()
+        self.status.setToolTip("How many objects are kept.")
+        self.status.setTextFormat(Qt.TextFormat.PlainText)
+        self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.model = TableModel()
+        self.rows = _table(self.model)
+        tools = [QLabel("Keep"), self.filter_by, self.test, self.bound, self.whole_only, self.drop]
+        self.addWidget(_column([QLabel("Colour by"), self.colour_by, *tools], self.rows))
+        saving = self.plot.save_button(self.status.setText)
+        self.addWidget(_column([self.chart, saving, self.status], self.plot))
+        self.setSizes([640, 420])
+        self.setChildrenCollapsible(False)
+        for box in (self.filter_by, self.test):
+            box.activated.connect(self._filter)
+        self.bound.editingFinished.connect(self._filter)
+        self.whole_only.clicked.connect(self._filter)
+        self.drop.clicked.connect(self._drop_selected)
+        self.colour_by.activated.connect(self._filter)
+        self.chart.activated.connect(self._draw)
+        self.rows.selectionModel().currentRowChanged.connect(self._on_line)
+        self.rows.horizontalHeader().sortIndicatorChanged.connect(lambda *_: self._reselect())
+        self.plot.mpl_connect("motion_notify_event", self._on_hover)
+        self.plot.mpl_connect("figure_leave_event", lambda _: self.hovered.emit(None))
 
-    def _draw(self, row: int) -> None:
-        one, table = self.measurements.objects[row], self.measurements.table
-        unit = shown(self.measurements.calibration.unit)
-        timed = "T" in self.measurements.grid.axes and table.frame.nunique() > 1
-        with self.plot.drawing(1 + timed) as panels:
-            panels[0].set_title(
-                f"Label {one.label}" + (f", frame {table.frame[row]}" if timed else "")
-            )
-            if len(self.measurements.grid.dims) == 2:
-                for piece in one.pieces:
-                    panels[0].plot(arc_lengths(piece.points, False), piece.values["curvature"])
-                panels[0].axhline(0, color="grey", linewidth=0.5)
-                panels[0].set(xlabel=f"Arc length ({unit})", ylabel=f"Curvature (1/{unit})")
-            else:
-                for piece in one.pieces:
-                    panels[0].hist(piece.values["curvature"], 40, weights=piece.weights)
-                panels[0].set(xlabel=f"Mean curvature (1/{unit})", ylabel=f"Area ({unit}²)")
-            if timed:
-                self._over_time(panels[1], one.label, unit)
+    def show_measurement(self, done: Measurement, edited: bool = False) -> None:
+        """After an edit, the filter, the colours and the selected object stay."""
+        earlier = self._key(self.row) if edited and self.row >= 0 else None
+        self.measurement = done
+        numeric = list(done.table.select_dtypes(["number", "bool"]).columns)
+        if not edited:
+            self._dropped.clear()
+            self.bound.clear()
+            pieces = next((one.pieces for one in done.objects if one.pieces), [])
+            _offer(self.colour_by, [*(pieces[0].values if pieces else ()), *numeric])
+            _offer(self.filter_by, numeric)
+            _offer(self.chart, charts_of(done))
+            self.whole_only.setEnabled("touches_border" in numeric)
+        rows = range(len(done.objects))
+        self.row = next((row for row in rows if earlier and self._key(row) == earlier), -1)
+        if self.row < 0:
+            drawn = (row for row in rows if done.objects[row].pieces)
+            self.row = min(drawn, key=lambda row: done.objects[row].touches_border, default=-1)
+        self._filter()
+        if not edited:
+            self.rows.resizeColumnsToContents()
 
-    def _over_time(self, axes: Any, label: int, unit: str) -> None:
-        table, interval = self.measurements.table, self.measurements.calibration.frame_interval
-        for other in [*table.label.unique()[:_MOST_LINES], label]:
-            rows = table[(table.label == other) & ~table.too_small]
-            times, means = (
-                rows.frame.to_numpy(float) * (interval or 1),
-                rows.curvature_mean.to_numpy(),
-            )
-            breaks = _jumps([self.measurements.objects[row] for row in rows.index])
-            line = np.insert(times, breaks, np.nan), np.insert(means, breaks, np.nan)
-            axes.plot(
-                *line, ".-", color="C0" if other == label else "grey", linewidth=0.8, markersize=4
-            )
-        axes.xaxis.get_major_locator().set_params(integer=True)
-        axes.set(xlabel="Time (s)" if interval else "Frame", ylabel=f"Mean curvature (1/{unit})")
+    def chosen(self) -> Measurement:
+        """The objects that are kept."""
+        assert self.measurement is not None
+        return self.measurement.only(np.flatnonzero(self.kept))
+
+    def select(self, row: int) -> None:
+        self.row = row
+        self._reselect()
+        self._draw()
+
+    def _key(self, row: int) -> tuple[tuple[int, ...], int]:
+        assert self.measurement is not None
+        return self.measurement.objects[row].index, self.measurement.objects[row].label
+
+    def _filter(self, *_: object) -> None:
+        if self.measurement is None:
+            return
+        table, text = self.measurement.table, self.bound.text().strip().replace(",", ".")
+        listed, dropped, problem = np.ones(len(table), bool), np.zeros(len(table), bool), ""
+        try:
+            if text:
+                bound = float({"yes": 1, "no": 0}.get(text.lower(), text))
+                listed &= _TESTS[self.test.currentText()](
+                    table[self.filter_by.currentData()].to_numpy(float), bound
+                )
+        except ValueError:
+            problem = f"'{text}' is not a number."
+        if self.whole_only.isChecked() and "touches_border" in table:
+            listed &= ~table["touches_border"].to_numpy()
+        for row in np.flatnonzero(
+            table["label"].isin({label for _, label in self._dropped})
+        ).tolist():
+            dropped[row] = self._key(row) in self._dropped
+        self.kept = listed & ~dropped
+        self.model.show_rows(table, listed, dropped)
+        self.status.setText(problem or f"{self.kept.sum()} of {len(table)}")
+        self.select(self.row)
+        self.looks_changed.emit()
+
+    def _drop_selected(self) -> None:
+        spans = self.rows.selectionModel().selection()
+        lines = [line for span in spans for line in range(span.top(), span.bottom() + 1)]
+        keys = {self._key(row) for row in self.model.order[lines]}
+        self._dropped = self._dropped - keys if keys <= self._dropped else self._dropped | keys
+        self._filter()
+
+    def _reselect(self) -> None:
+        self._quiet = True
+        for line in np.flatnonzero(self.model.order == self.row).tolist():
+            self.rows.selectRow(line)
+        self._quiet = False
+
+    def _on_line(self, index: Any, _: Any) -> None:
+        if index.isValid() and not self._quiet:
+            self.row = int(self.model.order[index.row()])
+            self._draw()
+            self.row_picked.emit(self.row)
+
+    def _draw(self, *_: object) -> None:
+        done, row, kept = self.measurement, self.row, self.kept.copy()
+        if done is None or row < 0:
+            self.plot.show_chart(lambda figure: None)
+            return
+        self.drop.setText("Take back" if self._key(row) in self._dropped else "Leave out")
+        column = next(c for c in (self.colour_by.currentData(), *_USUAL_COLUMNS) if c in done.table)
+        chart, kept[row] = charts_of(done)[self.chart.currentData()], True
+        shown = done if kept.all() else done.only(np.flatnonzero(kept))
+        self.plot.show_chart(lambda figure: chart(figure, shown, int(kept[:row].sum()), column))
+
+    def _on_hover(self, event: Any) -> None:
+        if self.measurement is None or event.inaxes is None or event.inaxes.get_gid() != PROFILE:
+            self.hovered.emit(None)
+            return
+        points, arc = along(self.measurement.objects[self.row])
+        self.hovered.emit(points[abs(arc - event.xdata).argmin()])
 
 
-def _jumps(history: list[Measured]) -> list[int]:
-    """Where a label lies wholly elsewhere than before, and so names another object."""
-    clouds = [np.concatenate([piece.points for piece in one.pieces]) for one in history]
-    return [
-        number
-        for number, (a, b) in enumerate(itertools.pairwise(clouds), 1)
-        if (a.min(axis=0) > b.max(axis=0)).any() or (b.min(axis=0) > a.max(axis=0)).any()
-    ]
+def _box(tooltip: str) -> QComboBox:
+    box = QComboBox()
+    box.setToolTip(tooltip)
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(8)
+    return box
+
+
+def _offer(box: Any, names: Iterable[str]) -> None:
+    box.clear()
+    for name in names:
+        box.addItem(name.replace("_", " "), name)
+    box.view().setMinimumWidth(box.view().sizeHintForColumn(0) + 30)
+
+
+def _table(model: TableModel) -> Any:
+    table: Any = QTableView()
+    table.setModel(model)
+    table.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+    table.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+    table.horizontalHeader().setResizeContentsPrecision(30)
+    table.horizontalHeader().setFixedHeight(_HEADER_HEIGHT)
+    table.setSortingEnabled(True)
+    table.verticalHeader().hide()
+    table.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)
+    table.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
+    # With room for the scroll bar.
+    table.setMinimumHeight(_HEADER_HEIGHT + (_LEAST_ROWS + 1) * _ROW_HEIGHT)
+    return table
+
+
+def _column(tools: list[QWidget], body: QWidget) -> QWidget:
+    whole, row = QWidget(), QHBoxLayout()
+    for tool in tools:
+        stretches = tool.sizePolicy().horizontalPolicy() == QSizePolicy.Policy.Ignored
+        row.addWidget(tool, int(stretches or bool(isinstance(tool, QComboBox) and tool.toolTip())))
+    box = QVBoxLayout(whole)
+    box.setContentsMargins(2, 2, 2, 2)
+    box.setSpacing(3)
+    box.addLayout(row)
+    box.addWidget(body, 1)
+    return whole

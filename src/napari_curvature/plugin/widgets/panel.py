@@ -11,7 +11,6 @@ import numpy as np
 from magicgui import widgets
 from napari import Viewer
 from napari.layers import Layer
-from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 
 from napari_curvature.plugin.calibration import (
@@ -80,8 +79,14 @@ class Panel(widgets.Container[Any]):
         settings = [controls.form(self.layer, *main), self.hint, self.editor, self.advanced]
         self.settings = controls.form(*settings, labels=False)
         parts = [self.settings, *above_run, self.run_button, self._progress_row, self.message]
-        parts += [controls.row(self.save_button, *below_run, self.methods_button)]
-        parts += [controls.row(self.copy_button, self.folder_button)]
+        buttons = [
+            self.save_button,
+            *below_run,
+            self.methods_button,
+            self.copy_button,
+            self.folder_button,
+        ]
+        parts += [controls.row(*buttons[first : first + 2]) for first in range(0, len(buttons), 2)]
         super().__init__(widgets=parts, labels=False)
         # The settings scroll, so that Run stays in sight and the window never has to grow.
         self.native.layout().insertWidget(0, Scrolled(self.settings.native), 1000)
@@ -102,10 +107,8 @@ class Panel(widgets.Container[Any]):
             shown = [layer for layer in fitting if layer.visible]
             self.layer.value = active if active in fitting else (shown or fitting)[-1]
         self._on_layer()
-        self._once_docked = QTimer(self.native)
-        self._once_docked.setSingleShot(True)
-        self._once_docked.timeout.connect(lambda: share_tabs(self.native))
-        self._once_docked.start()
+        self._once_resized = controls.timer(self.native, self.viewer.fit_to_view)
+        controls.timer(self.native, lambda: share_tabs(self.native)).start()
 
     def layers_of(
         self, *types: type[Layer], none: str = ""
@@ -189,11 +192,22 @@ class Panel(widgets.Container[Any]):
             clipboard.setText(text)
         self.message.say(f"The {what} is on the clipboard." if text else NO_RESULT)
 
+    def file_opening(self) -> dict[str, Any]:
+        """The arguments of `open_stack` for a folder: the user's corrections, if any."""
+        known = self.calibration
+        if known is None or not is_corrected(self.layer.value):
+            return {}
+        return {"axes": known.axes, "spacing": known.spacing, "unit": known.unit or "px"}
+
     def apply_to_folder(self, folder: Path, output: Path) -> None:
-        calibration = self.calibration if is_corrected(self.layer.value) else None
         self.start(
-            partial(process_folder, folder, output, *self.file_operation(), calibration), str
+            partial(process_folder, folder, output, *self.file_operation(), self.file_opening()),
+            str,
         )
+
+    def fit_soon(self) -> None:
+        """Once a new dock has taken its room from the canvas."""
+        self._once_resized.start(50)
 
     def guarded(self, action: Callable[[], None]) -> Callable[[], None]:
         """`action` for a signal: an error becomes a message in the panel."""

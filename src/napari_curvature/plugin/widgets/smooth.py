@@ -132,9 +132,11 @@ class Smooth(ImagePanel):
 
     def use_filters(self, filters: Filters) -> str:
         self.filters = filters
-        with self.loss.drawing() as (axes,):
-            axes.plot(np.linspace(0, 100, len(filters.losses)), filters.losses)
-            axes.set(xlabel="Training (%)", ylabel="Loss")
+        shares = np.linspace(0, 100, len(filters.losses))
+        labels = {"xlabel": "Training (%)", "ylabel": "Loss"}
+        self.loss.show_chart(
+            lambda figure: figure.add_subplot(**labels).plot(shares, filters.losses)
+        )
         self.on_settings_changed()
         return "The filters are ready."
 

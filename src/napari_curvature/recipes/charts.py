@@ -1,0 +1,118 @@
+"""Plots of a measurement, on any matplotlib figure."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from napari_curvature.measuring.correlation import binned_intensity
+from napari_curvature.measuring.curves import arc_lengths
+from napari_curvature.measuring.samples import Measured
+from napari_curvature.recipes.measurement import Measurement
+from napari_curvature.stack.units import shown
+
+Chart = Callable[[Any, Measurement, int, str], None]
+"""Draws on a figure, given the selected row and the column that objects are coloured by."""
+PROFILE = "profile"
+_MOST_LINES = 50
+
+
+def charts_of(done: Measurement) -> dict[str, Chart]:
+    charts: dict[str, Chart] = {"This object": _object, "All objects": _spread}
+    if done.objects and done.objects[0].channels:
+        charts["Brightness against curvature"] = _brightness
+    return charts
+
+
+def along(one: Measured) -> tuple[np.ndarray, np.ndarray]:
+    """An object's points, and their arc length with its pieces laid end to end."""
+    arcs, start = [], 0.0
+    for piece in one.pieces:
+        arcs.append(start + arc_lengths(piece.points, False))
+        start = arcs[-1][-1] * 1.02
+    return np.concatenate([piece.points for piece in one.pieces]), np.concatenate(arcs)
+
+
+def _object(figure: Any, done: Measurement, row: int, column: str) -> None:
+    one, table, unit = done.objects[row], done.table, shown(done.calibration.unit)
+    timed = "T" in done.grid.axes and table.frame.nunique() > 1
+    panels = figure.subplots(1, 1 + timed, squeeze=False)[0]
+    panels[0].set_title(f"Label {one.label}" + (f", frame {table.frame[row]}" if timed else ""))
+    if any(len(piece.faces) for piece in one.pieces):
+        for piece in one.pieces:
+            panels[0].hist(piece.values["curvature"], 40, weights=piece.weights)
+        panels[0].set(xlabel=f"Mean curvature (1/{unit})", ylabel=f"Area ({unit}²)")
+    elif one.pieces:
+        cuts = np.cumsum([len(piece.points) for piece in one.pieces])
+        for piece, arc in zip(one.pieces, np.split(along(one)[1], cuts), strict=False):
+            bend, error = piece.values["curvature"], piece.extras.get("curvature_error", 0)
+            panels[0].fill_between(
+                arc, bend - 2 * error, bend + 2 * error, color="C0", alpha=0.3, lw=0
+            )
+            panels[0].plot(arc, bend, "C0")
+        panels[0].axhline(0, color="grey", linewidth=0.5)
+        panels[0].set(xlabel=f"Arc length ({unit})", ylabel=f"Curvature (1/{unit})", gid=PROFILE)
+    if timed:
+        _over_time(panels[1], done, one.label, column)
+
+
+def _over_time(panel: Any, done: Measurement, label: int, column: str) -> None:
+    table, interval = done.table, done.calibration.frame_interval
+    labels, frames, values = (table[name].to_numpy() for name in ("label", "frame", column))
+    for other in [*table.label.unique()[:_MOST_LINES], label]:
+        rows = [row for row in np.flatnonzero(labels == other) if done.objects[row].pieces]
+        breaks = _jumps([done.objects[row] for row in rows])
+        line = (
+            np.insert(v[rows].astype(float), breaks, np.nan)
+            for v in (frames * (interval or 1), values)
+        )
+        colour, alpha = ("C0", 1) if other == label else ("grey", 0.4)
+        panel.plot(*line, ".-", color=colour, alpha=alpha, linewidth=0.8, markersize=3)
+    panel.xaxis.get_major_locator().set_params(integer=True)
+    panel.set(xlabel="Time (s)" if interval else "Frame", ylabel=title_of(column, done))
+
+
+def _jumps(history: list[Measured]) -> list[int]:
+    """Where a label lies wholly elsewhere than before, and so may name another object."""
+    clouds = [np.concatenate([piece.points for piece in one.pieces]) for one in history]
+    return [
+        number
+        for number, (a, b) in enumerate(itertools.pairwise(clouds), 1)
+        if (a.min(axis=0) > b.max(axis=0)).any() or (b.min(axis=0) > a.max(axis=0)).any()
+    ]
+
+
+def _spread(figure: Any, done: Measurement, row: int, column: str) -> None:
+    panel, values = figure.subplots(), done.table[column].to_numpy(float)
+    panel.hist(values[np.isfinite(values)], 30)
+    panel.axvline(values[row], color="C1", linewidth=1)
+    panel.set(xlabel=title_of(column, done), ylabel="Objects")
+
+
+def _brightness(figure: Any, done: Measurement, row: int, column: str) -> None:
+    panel, one = figure.subplots(), done.objects[row]
+    # A sample of a large table says as much, and draws at once.
+    sample = done.objects[:: len(done.objects) // 500 + 1]
+    for objects, name in ((sample, "All objects"), ([one], f"Label {one.label}")):
+        bins = binned_intensity(objects, one.channels[0])
+        (line,) = panel.plot(bins.curvature, bins.intensity, ".-", label=name)
+        panel.fill_between(
+            bins.curvature, bins.low, bins.high, color=line.get_color(), alpha=0.25, lw=0
+        )
+    panel.legend(frameon=False)
+    panel.set(xlabel=title_of("curvature", done), ylabel="Brightness, with 95% interval")
+
+
+def title_of(column: str, done: Measurement) -> str:
+    """A column's name in words, with its unit."""
+    length = shown(done.calibration.unit)
+    lengths = ("perimeter", "sigma", "length", "width", "centroid_z", "centroid_y", "centroid_x")
+    units = dict.fromkeys(lengths, length) | dict.fromkeys(("area", "enclosed_area"), f"{length}²")
+    units |= dict.fromkeys(("largest", "smallest", "curvedness"), f"1/{length}")
+    units |= {"volume": f"{length}³", "gaussian": f"1/{length}²", "time": "s"}
+    per_length = column.startswith("curvature") or (
+        column == "bending_energy" and "area" not in done.table
+    )
+    unit = f"1/{length}" if per_length else units.get(column)
+    return column.replace("_", " ").capitalize() + (f" ({unit})" if unit else "")
