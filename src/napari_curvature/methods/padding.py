@@ -12,8 +12,8 @@ _LEAST_LEVELS = 8
 def zeros_are_padding(planes: Sequence[np.ndarray]) -> bool:
     """Whether the zeros in these planes stand for no data.
 
-    They do if the data have many grey levels, stay clear of zero, and meet the zeros along straight lines.
-    A mask or a drawing has few levels, and cells that were cut out have curved outlines.
+    They do if the data have many grey levels, stay clear of zero, and meet the zeros along
+    straight lines. A mask has few levels, and cells that were cut out have curved outlines.
     """
     zeros = [plane == 0 for plane in planes]
     if not any(zero.all(axis=0).any() or zero.all(axis=1).any() or _corner(zero) for zero in zeros):
