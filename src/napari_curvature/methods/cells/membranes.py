@@ -1,9 +1,11 @@
 """Cells that are the insides of bright rims or walls."""
 
+import math
 from functools import reduce
 
 import numpy as np
 
+from napari_curvature.engine.blocks import grow
 from napari_curvature.kernels.missing import widen
 from napari_curvature.methods.cells.regions import (
     Borders,
@@ -22,6 +24,25 @@ from napari_curvature.methods.cells.scale import Scale
 _WALL, _FAINTEST_WALL = 0.12, 0.06
 # In typical cells: what is larger, and open to the border, is the space around the cells.
 _LARGEST = 9.0
+# In radii: walls between cells are smoothed over this much.
+_SMOOTHING = 0.1
+
+
+def _straightened(labels: np.ndarray, is_cell: np.ndarray, scale: Scale) -> np.ndarray:
+    """Where a wall is faint, the flood follows the noise. So cells that meet vote on the voxels
+    between them. An outline toward the background, which may have blebs, stays."""
+    from scipy import ndimage  # Slow to import.
+
+    cells = labels * is_cell[labels]
+    result, strongest = labels.copy(), np.zeros(labels.shape, np.float32)
+    reach = [math.ceil(2 * _SMOOTHING * scale.finest * ratio) for ratio in scale.ratios]
+    for label, box in enumerate(ndimage.find_objects(cells), 1):
+        if box is not None:
+            box = grow(box, reach, labels.shape)
+            share = scale.blur((cells[box] == label).astype(np.float32), _SMOOTHING)
+            wins = (share > strongest[box]) & (cells[box] > 0)
+            result[box][wins], strongest[box][wins] = label, share[wins]
+    return result
 
 
 def find_insides(
@@ -65,4 +86,5 @@ def find_insides(
     # The walls of a gap between round cells curve away from it.
     gap = ((fill < 0.75) & open_ended) | ((fill < 0.8) & (size < 0.5))
     is_cell = ~around & ~gap & (size > 0.1**values.ndim) & (np.count_nonzero(size) > 1)
+    labels = _straightened(labels, is_cell, scale)
     return Partition(labels, is_cell, ~around & (size > 0), smooth, np.ones_like(smooth))
