@@ -142,3 +142,20 @@ def test_a_decimal_comma_is_named(capsys):
     with pytest.raises(SystemExit):
         main(["curvature", "in.tif", "out.tif", "--sigma", "1,5"])
     assert "decimal comma" in capsys.readouterr().err
+
+
+def test_measure_takes_the_image_and_its_calibration_and_saves_points_and_a_figure(rng):
+    radius = np.hypot(*np.mgrid[-30:31, -30:31])
+    image = rng.poisson(110 - 100 * np.tanh((radius - 20) / 1.5)).astype("u2")
+    Path("raw").mkdir()
+    nc.save_stack("raw/a.tif", np.stack([0 * image, image]), axes="CYX", spacing=(2, 2), unit="nm")
+    tifffile.imwrite("a_masks.tif", (radius < 18).astype("u1"))
+    flags = "--image raw --image-channel 1 --intensity raw/a.tif --points p.csv --figure"
+    assert main(["measure", "a_masks.tif", "t.csv", *flags.split()]) == 0
+    points = pd.read_csv("p.csv")
+    assert (points.unit[0], 1 / points.curvature.median()) == ("nm", pytest.approx(40, rel=0.02))
+    assert points.intensity_channel_1.mean() == pytest.approx(110, rel=0.1)
+    assert Path("t.png").stat().st_size > 10_000
+    assert main(["measure", "a_masks.tif", "u.csv", "--points", "p.csv"]) == 1
+    assert main(["measure", "a_masks.tif", "u.csv", "--points", "a_masks.tif", "--overwrite"]) == 1
+    assert not Path("u.csv").exists()

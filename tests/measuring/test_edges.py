@@ -146,6 +146,7 @@ def test_units_and_a_fixed_scale():
     assert cell.score(pixels)[0] < 0.1
 
 
+@pytest.mark.filterwarnings("ignore:Label .* separate pieces")
 def test_ragged_labels_give_finite_numbers(rng):
     for shape in ((50, 50), (2, 50), (10, 16, 16)):
         labels = rng.integers(0, 3, shape)
@@ -174,6 +175,7 @@ def test_bad_input_is_named(options, message):
         nc.measure_curvature(np.pad(np.ones((14, 14), bool), 8), **options)
 
 
+@pytest.mark.filterwarnings("ignore:Label .* separate pieces")
 def test_real_nuclei_give_one_answer_from_two_masks(data_folder):
     changes = []
     for path in sorted(data_folder.glob("nuclei/*_image.png"))[::8]:

@@ -93,6 +93,7 @@ def test_what_cannot_be_measured_gets_no_number(ndim):
     assert (len(empty), list(empty.columns)) == (0, list(row.index))
 
 
+@pytest.mark.filterwarnings("ignore:Label .* separate pieces")
 def test_ragged_objects_give_finite_numbers(rng):
     for shape in ((60, 60), (2, 60), (12, 20, 20), (2, 20, 20)):
         table = nc.measure_curvature(rng.integers(0, 4, shape))
@@ -127,3 +128,10 @@ def test_text_stays_text_in_a_csv(tmp_path):
     saved = pd.read_csv(tmp_path / "a.csv")
     assert saved.unit[0] == '\'=1+1,"µ"\n'
     assert saved.curvature_mean[0] == pytest.approx(table.curvature_mean[0])
+
+
+def test_a_mask_of_several_objects_never_gives_one_row_silently():
+    disc = np.hypot(*np.mgrid[-15:16, -15:16]) < 10
+    with pytest.warns(UserWarning, match="2 separate pieces.*split=True") as warned:
+        nc.measure_curvature(255 * np.hstack([disc, disc]))
+    assert warned[0].filename == __file__

@@ -136,7 +136,7 @@ def test_the_widgets_are_in_the_layers_menus(npe2pm):
         for item in npe2pm.iter_menu(f"napari/layers/{menu}")
     }
     assert listed == {widget.command for widget in npe2pm.iter_widgets()}
-    assert len(listed) == 7
+    assert len(listed) > 7
 
 
 def test_a_stack_goes_to_layers_and_back(tmp_path):

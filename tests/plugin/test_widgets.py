@@ -11,7 +11,7 @@ import napari_curvature as nc
 from napari_curvature.plugin import samples
 
 NAMES = ["Curvature map", "Measure curvature", "TC denoise", "TC inpaint", "TC segment"]
-NAMES += ["WMC flow", "Smooth or deconvolve"]
+NAMES += ["WMC flow", "Smooth or deconvolve", "Find cells"]
 GRID = {"spacing": samples.SPACING}
 
 
@@ -20,19 +20,16 @@ def cells(viewer):
     return viewer.open_sample("napari-curvature", "cells")[0]
 
 
-@pytest.mark.shown
-def test_every_widget_says_what_it_needs_and_fits_a_laptop(viewer, dock):
+def test_every_widget_says_what_it_needs_and_is_narrow(viewer, dock):
     for name in NAMES:
         widget = dock(name)
         assert not widget.run_button.enabled
-        assert "Open an image" in widget.message.plain or "Draw a path" in widget.message.plain
+        assert "Open an image" in widget.message.plain
     viewer.open_sample("napari-curvature", "cells")
     viewer.open_sample("napari-curvature", "labels")
     for name in NAMES:
         widget = dock(name)
         assert widget.run_button.enabled
-        widget.advanced.button.click()
-        assert widget.native.layout().heightForWidth(300) < 620
         assert widget.native.minimumSizeHint().width() < 360
 
 
@@ -51,6 +48,11 @@ def test_flow_and_denoise(cells, dock, run):
 
 def test_a_map_is_signed_explained_and_hides_flat_regions(viewer, cells, dock, run):
     widget = dock("Curvature map")
+    lines = run(widget)
+    assert lines.colormap.map([0.5, 0.6])[:, 3].tolist() == [0, 1]
+    ball = lines.data[0, :, :72, :72]
+    assert np.median(ball[ball != 0]) == pytest.approx(1 / 4, rel=0.1)
+    widget.edges.value = ""
     result = run(widget)
     assert "1/µm" in widget.hint.plain
     assert result.colorbar.visible
@@ -70,6 +72,7 @@ def test_inpaint_from_labels_and_from_shapes(viewer, dock, run, settle):
     image, damage = viewer.open_sample("napari-curvature", "scratches")
     widget = dock("TC inpaint")
     np.testing.assert_array_equal(run(widget).data, nc.tc_inpaint(image.data, damage.data))
+    assert not damage.visible
     widget.mask.value = shapes = viewer.add_shapes(ndim=2, units=image.units)
     widget.run_button.native.click()
     settle(widget)

@@ -1,6 +1,7 @@
 """Telling the user what an operation chose or assumed."""
 
 import logging
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,9 +23,17 @@ def remark(text: str) -> None:
 def caution(text: str) -> None:
     """A remark about a result that is probably not what the user wants."""
     if _heard.get() is None:
-        warnings.warn(text, stacklevel=6)
+        warnings.warn(text, stacklevel=_depth())
     else:
         remark(text)
+
+
+def _depth() -> int:
+    """Of the user's own line, however deep in the package the caller is."""
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("napari_curvature."):
+        frame, depth = frame.f_back, depth + 1
+    return depth
 
 
 @contextmanager

@@ -38,7 +38,7 @@ def object_rows(objects: Sequence[Measured], grid: Grid) -> list[Row]:
     measured = [one for one in objects if one.pieces]
     columns = statistics(measured) if measured else {}
     numbers = zip(*(column.tolist() for column in columns.values()), strict=True)
-    positions = {index: position_of(index, grid) for index in {one.index for one in objects}}
+    positions = {index: _position(index, grid) for index in {one.index for one in objects}}
     rows = []
     for one in objects:
         row: Row = dict(zip(columns, next(numbers), strict=True)) if one.pieces else {}
@@ -62,7 +62,7 @@ def table_of_rows(
     split: bool,
     channels: Collection[str],
 ) -> pd.DataFrame:
-    ndim, position = len(grid.dims), list(position_of((0,) * len(grid.outer_dims), grid))
+    ndim, position = len(grid.dims), list(_position((0,) * len(grid.outer_dims), grid))
     centres = {f"centre_{k}": f"centroid_{letter}" for k, letter in enumerate(_letters(grid))}
     names = ["label", *_SHARED, "size", *["integrated_gaussian"] * (ndim == 3), *position, "unit"]
     names += ["sigma", "touches_border", "too_small", "time", *centres, "content", "roundness"]
@@ -107,7 +107,7 @@ def point_table(
 
 def _point_columns(one: Measured, number: int, piece: Samples, grid: Grid) -> dict[str, np.ndarray]:
     count = len(piece.weights)
-    whose = {"label": one.label, **position_of(one.index, grid), "piece": number}
+    whose = {"label": one.label, **_position(one.index, grid), "piece": number}
     columns = {name: np.full(count, value) for name, value in whose.items()}
     columns |= dict(zip(_letters(grid), piece.points.T, strict=True))
     if len(grid.dims) == 2:
@@ -132,7 +132,7 @@ def _times(frames: np.ndarray, grid: Grid, frame_interval: float | None) -> np.n
     return frames * (float(frame_interval) if timed and frame_interval else np.nan)
 
 
-def position_of(index: tuple[int, ...], grid: Grid) -> dict[str, int]:
+def _position(index: tuple[int, ...], grid: Grid) -> dict[str, int]:
     """`frame` counts along T, or along the first other axis where there is no T."""
     letters = [grid.axes[dim] for dim in grid.outer_dims]
     time = letters.index("T") if "T" in letters else 0

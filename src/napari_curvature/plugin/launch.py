@@ -51,9 +51,13 @@ class _Launcher(QWidget):
             self._box.addWidget(panel.native)
         return self._panel
 
+    @property
+    def native(self) -> QWidget:
+        return self
+
     def __getattr__(self, name: str) -> Any:
         # napari probes every new widget for these.
-        if name.startswith("_") or name in ("native", "root_native_widget", "reset_choices"):
+        if name.startswith("_") or name in ("root_native_widget", "reset_choices"):
             raise AttributeError(name)
         return getattr(self.panel(), name)
 

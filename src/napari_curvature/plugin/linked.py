@@ -49,7 +49,7 @@ class Linked(QObject):
         self.view.row_picked.disconnect(self._go_to_row)
         self.view.hovered.disconnect(self._mark)
         self.viewer.mouse_drag_callbacks.remove(self._on_press)
-        QObject.setParent(self, None)
+        self.setParent(None)  # type: ignore[arg-type]
         if self.layer is not None:
             self.layer.visible = False
 

@@ -93,9 +93,9 @@ class Drawing:
         with layer.events.blocker_all():
             layer.edge_color = "white"
             layer.data = self._segments(links)
-            layer.features = {by: values[links].mean(axis=1)}
+            layer.features = {"value": values[links].mean(axis=1)}
         layer.edge_colormap = colours
-        layer.edge_color = by
+        layer.edge_color = "value"
         layer.edge_color_mode = "colormap"
         layer.edge_contrast_limits = limits
         layer.refresh_colors()

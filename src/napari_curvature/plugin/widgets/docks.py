@@ -38,6 +38,7 @@ def dock_of(widget: QWidget | None) -> Any:
 
 def share_tabs(panel: QWidget) -> None:
     """Put a newly opened panel in a tab beside the others of ours, not below them."""
+    panel.setMinimumHeight(0)
     dock = dock_of(panel)
     window = dock.parentWidget() if dock else None
     if not isinstance(window, QMainWindow):

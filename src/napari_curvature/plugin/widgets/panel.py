@@ -108,6 +108,8 @@ class Panel(widgets.Container[Any]):
             self.layer.value = active if active in fitting else (shown or fitting)[-1]
         self._on_layer()
         self._once_resized = controls.timer(self.native, self.viewer.fit_to_view)
+        # Until it has its tab, its height would add to the other panels' and grow the window.
+        self.native.setMinimumHeight(1)
         controls.timer(self.native, lambda: share_tabs(self.native)).start()
 
     def layers_of(
