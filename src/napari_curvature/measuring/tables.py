@@ -38,7 +38,7 @@ def object_rows(objects: Sequence[Measured], grid: Grid) -> list[Row]:
     measured = [one for one in objects if one.pieces]
     columns = statistics(measured) if measured else {}
     numbers = zip(*(column.tolist() for column in columns.values()), strict=True)
-    positions = {index: _position(index, grid) for index in {one.index for one in objects}}
+    positions = {index: frame_columns(index, grid) for index in {one.index for one in objects}}
     rows = []
     for one in objects:
         row: Row = dict(zip(columns, next(numbers), strict=True)) if one.pieces else {}
@@ -62,8 +62,8 @@ def table_of_rows(
     split: bool,
     channels: Collection[str],
 ) -> pd.DataFrame:
-    ndim, position = len(grid.dims), list(_position((0,) * len(grid.outer_dims), grid))
-    centres = {f"centre_{k}": f"centroid_{letter}" for k, letter in enumerate(_letters(grid))}
+    ndim, position = len(grid.dims), list(frame_columns((0,) * len(grid.outer_dims), grid))
+    centres = {f"centre_{k}": f"centroid_{letter}" for k, letter in enumerate(axis_letters(grid))}
     names = ["label", *_SHARED, "size", *["integrated_gaussian"] * (ndim == 3), *position, "unit"]
     names += ["sigma", "touches_border", "too_small", "time", *centres, "content", "roundness"]
     names += ["curvature_abs_mean", "curvature_error", "lobes", "dents", "contact_fraction"]
@@ -80,7 +80,7 @@ def table_of_rows(
         4 * np.pi * content / size**2 if ndim == 2 else np.cbrt(36 * np.pi * content**2) / size
     )
     table["roundness"] = np.where(table["touches_border"], np.nan, roundness)
-    table["unit"], table["time"] = unit or "px", _times(table["frame"], grid, frame_interval)
+    table["unit"], table["time"] = unit or "px", frame_times(table["frame"], grid, frame_interval)
     renamed = centres | dict(zip(("size", "content", "roundness"), _NAMES[ndim], strict=True))
     return pd.DataFrame({renamed.get(name, name): column for name, column in table.items()})
 
@@ -101,15 +101,15 @@ def point_table(
     )
     after = table.columns.get_loc("weight") + 1
     table.insert(after, "unit", unit or "px")
-    table.insert(after + 1, "time", _times(table.frame.to_numpy(), grid, frame_interval))
+    table.insert(after + 1, "time", frame_times(table.frame.to_numpy(), grid, frame_interval))
     return table
 
 
 def _point_columns(one: Measured, number: int, piece: Samples, grid: Grid) -> dict[str, np.ndarray]:
     count = len(piece.weights)
-    whose = {"label": one.label, **_position(one.index, grid), "piece": number}
+    whose = {"label": one.label, **frame_columns(one.index, grid), "piece": number}
     columns = {name: np.full(count, value) for name, value in whose.items()}
-    columns |= dict(zip(_letters(grid), piece.points.T, strict=True))
+    columns |= dict(zip(axis_letters(grid), piece.points.T, strict=True))
     if len(grid.dims) == 2:
         columns["arc_length"] = arc_lengths(piece.points, False)[:count]
     return columns | piece.values | {"weight": piece.weights} | piece.extras | piece.intensities
@@ -122,17 +122,17 @@ def _no_points(grid: Grid) -> Samples:
     return Samples(np.empty((0, len(grid.dims))), none, values, np.nan, extras=extras)
 
 
-def _letters(grid: Grid) -> list[str]:
+def axis_letters(grid: Grid) -> list[str]:
     return [grid.axes[dim].lower() for dim in grid.dims]
 
 
-def _times(frames: np.ndarray, grid: Grid, frame_interval: float | None) -> np.ndarray:
+def frame_times(frames: np.ndarray, grid: Grid, frame_interval: float | None) -> np.ndarray:
     """Unknown without an interval, and where `frame` counts something else than time."""
     timed = frame_interval is not None and ("T" in grid.axes or not grid.outer_dims)
     return frames * (float(frame_interval) if timed and frame_interval else np.nan)
 
 
-def _position(index: tuple[int, ...], grid: Grid) -> dict[str, int]:
+def frame_columns(index: tuple[int, ...], grid: Grid) -> dict[str, int]:
     """`frame` counts along T, or along the first other axis where there is no T."""
     letters = [grid.axes[dim] for dim in grid.outer_dims]
     time = letters.index("T") if "T" in letters else 0
