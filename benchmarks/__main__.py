@@ -4,6 +4,7 @@ import argparse
 import importlib
 import os
 import platform
+import re
 from pathlib import Path
 
 TABLES = {
@@ -17,6 +18,7 @@ TABLES = {
     "segment": "overlap with the true objects",
     "smooth": "area smoothing, deconvolution and learned filters",
     "preview": "how long the live preview takes (needs napari and a display)",
+    "files": "whole jobs from file to file, on threads and on a cluster",
     "scale": "memory and time on 8 GB (needs 30 GB in the temporary folder, and 90 minutes)",
 }
 
@@ -27,6 +29,10 @@ parser.add_argument("--data", type=Path, help="the public images; rows that need
 options = parser.parse_args()
 if unknown := set(options.tables) - set(TABLES):
     parser.error(f"no table is called {unknown.pop()}")
-print(f"{platform.machine()}, {os.cpu_count()} threads, Python {platform.python_version()}")
+described = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+named = re.search(r"model name\s*: (.*)", described)
+print(
+    f"{named[1] if named else platform.processor()}, {os.cpu_count()} threads, Python {platform.python_version()}"
+)
 for name in options.tables:
     importlib.import_module(f"benchmarks.{name}").main(options.data)

@@ -1,5 +1,6 @@
 """File to file through the command line, on data that a laptop cannot hold."""
 
+import contextlib
 import shutil
 import subprocess
 import sys
@@ -17,6 +18,7 @@ SHAPES = {
     "Time-lapse": ("TYX", [(95, 2048, 2048), (954, 2048, 2048)]),
     "Volume": ("ZYX", [(200, 1000, 1000), (500, 2000, 2000)]),
 }
+COMMAND = "import sys; from napari_curvature.cli.main import main; sys.exit(main())"
 COMMANDS = [["flow", "--iterations", "10"], ["denoise"]]
 
 
@@ -29,13 +31,16 @@ def write_stack(path, axes, shape):
 
 
 def measure(arguments):
-    """Seconds and peak resident gigabytes."""
-    code = "import sys; from napari_curvature.cli.main import main; sys.exit(main())"
+    """Seconds and peak resident gigabytes, with any workers."""
     start, peak = time.perf_counter(), 0
-    with subprocess.Popen([sys.executable, "-c", code, *map(str, arguments), "--quiet"]) as process:
+    with subprocess.Popen(
+        [sys.executable, "-c", COMMAND, *map(str, arguments), "--quiet"]
+    ) as process:
         watched = psutil.Process(process.pid)
         while process.poll() is None:
-            peak = max(peak, watched.memory_info().rss)
+            with contextlib.suppress(psutil.NoSuchProcess):
+                family = [watched, *watched.children(recursive=True)]
+                peak = max(peak, sum(one.memory_info().rss for one in family))
             time.sleep(0.02)
     if process.returncode:
         raise RuntimeError(f"{arguments} failed")

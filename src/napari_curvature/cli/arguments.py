@@ -118,7 +118,9 @@ def _add_parameters(command: argparse.ArgumentParser, function: Callable[..., An
     for name in parameter_names(function):
         default = inspect.signature(function).parameters[name].default
         options: dict[str, Any] = {"help": re.sub('[`"]', "", helps[name]).replace("%", "%%")}
-        if default is False:
+        if default is True:
+            options |= {"action": argparse.BooleanOptionalAction, "default": True}
+        elif default is False:
             options["action"] = "store_true"
         elif default in (None, inspect.Parameter.empty):
             options |= {"type": str if name == "kind" else number, "required": default is not None}
