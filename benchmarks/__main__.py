@@ -31,8 +31,7 @@ if unknown := set(options.tables) - set(TABLES):
     parser.error(f"no table is called {unknown.pop()}")
 described = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
 named = re.search(r"model name\s*: (.*)", described)
-print(
-    f"{named[1] if named else platform.processor()}, {os.cpu_count()} threads, Python {platform.python_version()}"
-)
+processor = named[1] if named else platform.processor()
+print(f"{processor}, {os.cpu_count()} threads, Python {platform.python_version()}")
 for name in options.tables:
     importlib.import_module(f"benchmarks.{name}").main(options.data)
