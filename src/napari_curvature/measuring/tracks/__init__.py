@@ -1,0 +1,1 @@
+"""Following labelled objects through time."""

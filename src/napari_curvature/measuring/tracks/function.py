@@ -1,0 +1,155 @@
+"""Tracking: the public function."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+
+from napari_curvature.engine.arrays import Array
+from napari_curvature.engine.grid import Grid, Spacing
+from napari_curvature.engine.lineage import Step, named, steps_of
+from napari_curvature.engine.progress import report, stage
+from napari_curvature.engine.remarks import collected_remarks, remark
+from napari_curvature.measuring.tables import axis_letters, frame_columns
+from napari_curvature.measuring.tracks.linking import Linker
+from napari_curvature.measuring.tracks.renumbering import Renumbering, frame_reader
+from napari_curvature.measuring.tracks.spots import Spots, find_spots
+from napari_curvature.measuring.tracks.timeline import movie_grid
+from napari_curvature.stack.calls import derived, unpacked
+from napari_curvature.stack.stack import Stack
+
+Census = dict[tuple[int, ...], Spots]
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """What `track_cells` gives.
+
+    Attributes
+    ----------
+    labels : array or Stack
+        As the input, in uint32, with one number for each object through time.
+    table : pandas.DataFrame
+        A row per object and frame: `label`, `frame`, the centroid (`z`, `y`, `x`) in the unit of
+        `spacing`, and `parent`, which is the mother's label or 0. Further axes get a column each.
+    """
+
+    labels: Any
+    table: pd.DataFrame
+
+
+def track_cells(labels: Any, *, axes: str | None = None, spacing: Spacing = None) -> Tracks:
+    """Give each object of a movie one number through time, and find its divisions.
+
+    Objects are linked by place, size and shape. How far they step, how straight they go and how
+    the field drifts is learned from the movie. They may enter, leave, or be missed in one frame.
+    Both daughters of a division get new numbers. Each channel is tracked alone.
+
+    Parameters
+    ----------
+    labels : array
+        Whole numbers, 0 for background, numbered in any way in each frame; or a mask, whose
+        connected parts are the objects. A lazy array is read a frame at a time.
+    axes : str, optional
+        A letter per dimension. By default "TYX" for three dimensions and "TZYX" for four.
+    spacing : sequence of float, optional
+        The voxel size along each of Z, Y and X.
+
+    Returns
+    -------
+    Tracks
+        `labels`, which is lazy if the input is, and `table`, with `label`, `frame`, the centroid
+        and `parent` (0 for none).
+
+    Examples
+    --------
+    >>> import numpy as np, napari_curvature as nc
+    >>> movie = np.zeros((2, 40, 40), int)
+    >>> movie[0, 5:10, 5:10], movie[0, 25:33, 25:33] = 1, 2
+    >>> movie[1, 7:12, 6:11], movie[1, 24:32, 26:34] = 9, 4
+    >>> nc.track_cells(movie).labels[1, [8, 28], [8, 28]].tolist()
+    [1, 2]
+    """
+    stack, given = unpacked(track_cells, labels, axes=axes, spacing=spacing)
+    array = given.pop("labels")
+    grid, time = movie_grid(array.shape, **given)
+    with collected_remarks() as remarks, stage(0, 0.45):
+        census, is_mask = _census(array, grid)
+    for text in remarks:
+        remark(text)
+    with stage(0.45, 0.9):
+        numbers, table = _tracked(census, grid, time)
+    with stage(0.9, 1):
+        result = Renumbering(grid, numbers, is_mask).apply(array)
+    step = Step(operation="track_cells", parameters=given)
+    if isinstance(result, da.Array):
+        result = named(result, array, [*(stack.steps if stack else steps_of(array)), step])
+    report(1.0)
+    if stack is not None and isinstance(labels, Stack):
+        return Tracks(derived(stack, result, step, remarks), table)
+    return Tracks(result, table)
+
+
+def _census(labels: Array, grid: Grid) -> tuple[Census, bool]:
+    """Each frame's objects, and whether they are the connected parts of a mask."""
+    frames = list(grid.frames())
+
+    def read(is_mask: bool) -> Census:
+        census = {}
+        for number, index in enumerate(frames):
+            with stage(number / len(frames), (number + 1) / len(frames)):
+                with stage(0, 0.5):
+                    reader = frame_reader(labels, grid, index, is_mask)
+                with stage(0.5, 1):
+                    census[index] = find_spots(reader, grid)
+        return census
+
+    with stage(0, 0.8):
+        census = read(labels.dtype == bool)
+    names = np.unique(np.concatenate([spots.names for spots in census.values()]))
+    if not len(names):
+        remark("labels holds no objects, so there is nothing to track.")
+    if len(names) == 1 and labels.dtype != bool:
+        with stage(0.8, 1):
+            parts = read(True)
+        if max(map(len, parts.values())) > 1:
+            remark(f"labels is a mask of 0 and {names[0]}: its connected parts were tracked.")
+            return parts, True
+    return census, labels.dtype == bool
+
+
+def _tracked(
+    census: Census, grid: Grid, time: int
+) -> tuple[dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]], pd.DataFrame]:
+    """Each frame's old and new labels, and the table."""
+    movies: dict[tuple[int, ...], list[tuple[int, ...]]] = {}
+    for index in census:
+        movies.setdefault(index[:time] + index[time + 1 :], []).append(index)
+    numbers, tables = {}, []
+    for number, indices in enumerate(movies.values()):
+        frames = [census[index] for index in indices]
+        linker = Linker(frames, np.multiply(grid.frame_shape, grid.spacing))
+        with stage(number / len(movies), (number + 1) / len(movies)):
+            linker.run()
+        tracks, parents = _lineage(linker)
+        for index, new in zip(indices, np.split(tracks, linker.starts[1:-1]), strict=True):
+            numbers[index] = census[index].names, new
+        centres = np.concatenate([spots.centres for spots in frames])
+        others = frame_columns(indices[0], grid)
+        del others["frame"]
+        columns = {"label": tracks, "frame": np.repeat(range(len(frames)), np.diff(linker.starts))}
+        columns |= dict(zip(axis_letters(grid), centres.T, strict=True)) | {"parent": parents}
+        tables.append(pd.DataFrame(columns).assign(**others).sort_values(["label", "frame"]))
+    return numbers, pd.concat(tables, ignore_index=True)
+
+
+def _lineage(linker: Linker) -> tuple[np.ndarray, np.ndarray]:
+    """Each object's track, numbered in order of appearance, and that track's parent."""
+    previous, begins = linker.previous, (linker.previous < 0) | linker.born
+    first = np.where(begins, np.arange(len(previous)), previous)
+    while not begins[first].all():
+        first = first[first]
+    tracks = np.cumsum(begins)[first]
+    return tracks, np.where(linker.born, tracks[previous], 0)[first]
