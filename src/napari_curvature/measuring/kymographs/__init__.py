@@ -1,0 +1,1 @@
+"""Maps of one outline over position and time."""

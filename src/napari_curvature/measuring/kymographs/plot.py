@@ -1,0 +1,65 @@
+"""Drawing a kymograph. matplotlib is imported only with this module."""
+
+from itertools import combinations
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from napari_curvature.measuring.kymographs.result import Kymograph
+
+
+def draw(kymograph: Kymograph, figure: Figure | None) -> Figure:
+    count = len(kymograph.maps)
+    figure = Figure(figsize=(6.5, 2 * count + 2)) if figure is None else figure
+    figure.clear()
+    figure.set_layout_engine("constrained")
+    *panels, last = (figure.add_subplot(count + 1, 1, row + 1) for row in range(count + 1))
+    for axes, name in zip(panels, kymograph.maps, strict=True):
+        _draw_map(figure, axes, kymograph, name)
+    panels[-1].set_xlabel("position along the outline")
+    _draw_correlations(last, kymograph)
+    return figure
+
+
+def _draw_map(figure: Figure, axes: Axes, kymograph: Kymograph, name: str) -> None:
+    values, frames = kymograph.maps[name], kymograph.frames
+    per = "s" if kymograph.frame_interval else "frame"
+    unit = {"curvature": f"1/{kymograph.unit}", "speed": f"{kymograph.unit}/{per}"}.get(name)
+    known = values[np.isfinite(values)]
+    low, high = np.percentile(known, [0.5, 99.5]) if len(known) else (0, 1)
+    if unit:
+        high = max(-low, high) or 1
+        low = -high
+    picture = axes.imshow(
+        values,
+        cmap=colormaps["RdBu_r" if unit else "viridis"].with_extremes(bad="0.6"),
+        vmin=low,
+        vmax=high,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(-0.5, values.shape[1] - 0.5, frames[-1] + 0.5, frames[0] - 0.5),
+    )
+    axes.set_gid(name)
+    axes.set_ylabel("frame")
+    axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    figure.colorbar(picture, ax=axes).set_label(_plain(f"{name} ({unit})" if unit else name))
+
+
+def _draw_correlations(axes: Axes, kymograph: Kymograph) -> None:
+    for first, second in combinations(kymograph.maps, 2):
+        table = kymograph.cross_correlation(first, second)
+        lags = table.time if kymograph.frame_interval else table.lag
+        axes.plot(lags, table.correlation, label=_plain(f"{second} after {first}"))
+    axes.axhline(0, color="0.6", linewidth=0.5)
+    axes.axvline(0, color="0.6", linewidth=0.5)
+    axes.set_xlabel(f"lag ({'s' if kymograph.frame_interval else 'frames'})")
+    axes.set_ylabel("correlation")
+    axes.legend(fontsize="x-small", frameon=False)
+
+
+def _plain(text: str) -> str:
+    """Keep matplotlib from reading a channel's name as a formula."""
+    return text.replace("$", r"\$")
