@@ -56,7 +56,7 @@ def test_dents_are_negative_lines_are_straight_and_repeats_are_allowed():
 @pytest.mark.parametrize(
     ("points", "message"),
     [
-        (np.zeros((5, 3)), r"must be \(n, 2\)"),
+        (np.zeros((5, 4)), r"must be \(n, 2\)"),
         (np.zeros((5, 2)), "3 different vertices"),
         (np.zeros((0, 2)), "3 different vertices"),
         ([[0, 0], [1, np.nan], [2, 0]], "NaN"),
@@ -65,3 +65,21 @@ def test_dents_are_negative_lines_are_straight_and_repeats_are_allowed():
 def test_bad_points_are_named(points, message):
     with pytest.raises(ValueError, match=message):
         nc.contour_curvature(points)
+
+
+def test_a_helix_in_3d_exact_and_jittered(rng):
+    turn = np.cumsum(rng.uniform(0.03, 0.07, 300))
+    helix, truth = np.column_stack([8 * turn, 20 * np.sin(turn), 20 * np.cos(turn)]), 20 / 464
+    np.testing.assert_allclose(nc.contour_curvature(helix, closed=False), truth, rtol=0.002)
+    for sigma in (None, 8):
+        bend = nc.contour_curvature(rng.normal(helix, 0.2), closed=False, sigma=sigma) / truth
+        assert bend.mean() == pytest.approx(1, abs=0.03)
+        assert bend.std() < 0.1
+
+
+@pytest.mark.parametrize("count", [5, 100, 5000])
+def test_a_tilted_circle_in_3d_keeps_its_radius_when_smoothed(count):
+    flat = ellipse(30, 30, np.arange(count) * 2 * np.pi / count)[0]
+    circle = flat @ [[0.6, 0.8, 0], [0, 0, 1]]
+    for sigma in (None, 8):
+        np.testing.assert_allclose(nc.contour_curvature(circle, sigma=sigma), 1 / 30, rtol=0.02)

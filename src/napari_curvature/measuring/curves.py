@@ -30,10 +30,16 @@ def trace(points: np.ndarray, closed: bool, grain: float, sigma: float | None) -
     return Samples(curve.T, weights, {"curvature": bend}, sigma, closed, normals=normals)
 
 
+def norms(vectors: np.ndarray) -> np.ndarray:
+    """The length of each row."""
+    flat = np.hypot(vectors[..., 0], vectors[..., 1])
+    return flat if vectors.shape[-1] == 2 else np.hypot(flat, vectors[..., 2])
+
+
 def arc_lengths(points: np.ndarray, closed: bool) -> np.ndarray:
     """From the first point to each, and back to the first if `closed`."""
     path = np.vstack([points, points[:1]]) if closed else points
-    return np.concatenate([[0], np.cumsum(np.hypot(*np.diff(path, axis=0).T))])
+    return np.concatenate([[0], np.cumsum(norms(np.diff(path, axis=0)))])
 
 
 def point_lengths(points: np.ndarray, closed: bool) -> np.ndarray:
