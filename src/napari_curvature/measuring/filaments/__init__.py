@@ -1,0 +1,1 @@
+"""Centre lines of filaments, and paths snapped to an image."""

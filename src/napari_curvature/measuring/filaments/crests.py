@@ -1,0 +1,31 @@
+"""Where the crest of a ridge lies beside a line."""
+
+import numpy as np
+
+from napari_curvature.measuring.filaments.ridges import Ridges
+
+# The least weight of a point, which keeps the equations of smoothing solvable.
+_DOUBTFUL = 0.002
+
+
+def headings_of(line: np.ndarray) -> np.ndarray:
+    steps = np.gradient(line, axis=0)
+    return steps / (np.linalg.norm(steps, axis=1, keepdims=True) + 1e-12)
+
+
+def on_crest(
+    ridges: Ridges, line: np.ndarray, trust: np.ndarray | float = 1.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """A step of Newton's method across the line at each point, and the weight of the result."""
+    headings = headings_of(line)
+    normals = ridges.normals(headings)
+    here = ridges.at(line)
+    before, after = ridges.at(line - 0.7 * normals), ridges.at(line + 0.7 * normals)
+    sharpness = np.nan_to_num(2 * here - before - after)
+    # Dividing by a noisy sharpness would throw single points far off.
+    typical = np.maximum(np.median(sharpness, axis=1, keepdims=True), 1e-12)
+    offsets = 0.35 * np.nan_to_num(after - before) / np.maximum(sharpness, typical / 2)
+    moves = (np.clip(offsets, -1, 1)[..., None] * normals).sum(axis=0)
+    moves -= (moves * headings).sum(axis=1, keepdims=True) * headings
+    weights = np.clip(sharpness[0] / typical[0], 0, 1) ** 2 * trust
+    return line + moves, np.maximum(weights, _DOUBTFUL)

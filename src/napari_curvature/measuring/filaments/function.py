@@ -1,0 +1,221 @@
+"""Tracing filaments: the public function and its tables."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from napari_curvature.engine.arrays import Array
+from napari_curvature.engine.checks import check_number
+from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.progress import report, run_tasks, stage, thread_count
+from napari_curvature.engine.remarks import remark
+from napari_curvature.measuring.curves import arc_lengths, point_lengths
+from napari_curvature.measuring.fairing import unsigned_curvature
+from napari_curvature.measuring.filaments.centring import centred
+from napari_curvature.measuring.filaments.joining import joined
+from napari_curvature.measuring.filaments.light import light_of
+from napari_curvature.measuring.filaments.ridges import Ridges
+from napari_curvature.measuring.filaments.tracing import rough_lines
+from napari_curvature.measuring.filaments.widths import WIDTH_PER_SCALE, filament_scale
+from napari_curvature.measuring.tables import axis_letters, frame_columns, frame_times
+from napari_curvature.stack.calls import takes_stacks
+
+# A frame is traced whole, in about 25 bytes per voxel.
+_MOST_VOXELS = 2**26
+# The width is looked for in at most this many frames, spread over the movie.
+_TRIED_FRAMES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Filaments:
+    """What `trace_filaments` gives. Filaments are numbered in each frame, the longest first.
+
+    Attributes
+    ----------
+    points : pandas.DataFrame
+        A row per point, in order along each filament: `label`, `frame`, the position,
+        `arc_length`, `curvature`, `weight` (the length that it stands for), `unit` and `time`.
+    table : pandas.DataFrame
+        A row per filament: `label`, `length`, `curvature_mean`, `curvature_max`,
+        `bending_energy` (the integral of curvature squared), `end_to_end`, `frame`, `unit`,
+        `width`, `sigma` (the smoothing scale), `touches_border` and `time`.
+    """
+
+    points: pd.DataFrame
+    table: pd.DataFrame
+
+
+class _Line(NamedTuple):
+    label: int
+    place: tuple[int, ...]
+    """Along the axes that are not the frame's."""
+    points: np.ndarray
+    width: float
+    sigma: float
+
+
+@takes_stacks
+def trace_filaments(
+    image: Any,
+    *,
+    width: float | None = None,
+    sigma: float | None = None,
+    sensitivity: float = 1.0,
+    min_length: float = 0.0,
+    dark: bool = False,
+    unit: str | None = None,
+    frame_interval: float | None = None,
+    axes: str | None = None,
+    spacing: Spacing = None,
+    per_plane: bool = False,
+) -> Filaments:
+    """Find the centre lines of filaments, such as microtubules or neurites, and their curvature.
+
+    Lines are placed below the pixel, and go straight on through crossings. A branch is a
+    filament of its own. Curvature has no sign. Each frame and channel is traced alone.
+
+    Parameters
+    ----------
+    image : array
+        2D or 3D, or a movie of either. A frame may have up to 67 million voxels.
+    width : float, optional
+        How wide a filament looks at half its height, in the unit of `spacing`. By default it is
+        read from each channel, and told.
+    sigma : float, optional
+        The length to smooth each line over, in the unit of `spacing`. By default it follows the
+        line's shape and noise. Set it to compare images of different brightness.
+    sensitivity : float
+        Above 1, fainter filaments are found, and sooner or later noise; below 1, only clear ones.
+    min_length : float
+        Leave out shorter filaments. Those under about four widths are never found.
+    dark : bool
+        The filaments are darker than their ground, as in electron micrographs.
+    unit : str, optional
+        The name of the unit of `spacing`, for the tables.
+    frame_interval : float, optional
+        The seconds between frames, for the column `time`.
+    axes, spacing, per_plane
+        The layout of `image`.
+
+    Returns
+    -------
+    Filaments
+        `points`, a row per point with its `arc_length` and `curvature`; and `table`, a row per
+        filament with its `length`, `curvature_mean`, `curvature_max` and `bending_energy`.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_curvature as nc
+    >>> arc = np.exp(-((np.hypot(*np.mgrid[:70, :70]) - 50) ** 2) / 4)
+    >>> round(float(1 / nc.trace_filaments(arc, width=3.3).table.curvature_mean[0]))
+    50
+    """
+    grid = resolve_grid(image.shape, axes, spacing, per_plane)
+    voxels = math.prod(grid.frame_shape)
+    if voxels > _MOST_VOXELS:
+        raise ValueError(
+            f"A frame of image has {voxels:,} voxels, and filaments are traced in at most "
+            f"{_MOST_VOXELS:,}: crop it, or bin it if the filaments are several pixels wide."
+        )
+    if width is not None:
+        field = max(np.multiply(grid.frame_shape, grid.spacing))
+        width = check_number("width", width, at_most=field / 4)
+    sigma = None if sigma is None else check_number("sigma", sigma)
+    sensitivity = check_number("sensitivity", sensitivity, at_most=10)
+    min_length = check_number("min_length", min_length, zero=True)
+    interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
+    if not isinstance(dark, bool | np.bool_):
+        raise TypeError(f"dark must be True or False, got {dark!r}.")
+    sign = np.float32(-1 if dark else 1)
+    with stage(0, 0.2):
+        scales = _scales(image, grid, sign, width, unit or "px")
+    tasks = [
+        partial(_trace, image, grid, index, sign, scale, sigma, sensitivity, min_length)
+        for index, scale in scales.items()
+    ]
+    with stage(0.2, 1):
+        threads = min(thread_count(), _MOST_VOXELS // voxels)
+        found = [tasks[0]()] if len(tasks) == 1 else run_tasks(tasks, threads)
+    lines = [line for frame in found for line in frame]
+    if not lines:
+        remark("No filaments were found. Check width, and whether they are dark.")
+    report(1.0)
+    return _tables(lines, grid, unit or "px", interval)
+
+
+def _scales(
+    image: Array, grid: Grid, sign: np.float32, width: float | None, unit: str
+) -> dict[tuple[int, ...], float]:
+    """One scale for all frames of a channel, so that they can be compared."""
+    if width is not None:
+        return dict.fromkeys(grid.frames(), max(width / WIDTH_PER_SCALE, *grid.spacing[-2:]))
+    channels: dict[int, list[tuple[int, ...]]] = {}
+    for index in grid.frames():
+        channel = index[grid.outer_dims.index(grid.axes.index("C"))] if "C" in grid.axes else 0
+        channels.setdefault(channel, []).append(index)
+    scales: dict[tuple[int, ...], float] = {}
+    for channel, frames in channels.items():
+        report(channel / len(channels))
+        tried = frames[:: -(-len(frames) // _TRIED_FRAMES)]
+        seen = (
+            filament_scale(sign * light_of(image, grid, index), np.array(grid.spacing))
+            for index in tried
+        )
+        if scale := next(filter(None, seen), None):
+            which = f" of channel {channel}" if len(channels) > 1 else ""
+            size = f"{scale * WIDTH_PER_SCALE:.3g}"
+            remark(f"The filaments{which} look {size} {unit} wide: traced with width={size}.")
+        scales |= dict.fromkeys(frames, scale or 1.5 * max(grid.spacing[-2:]))
+    return dict(sorted(scales.items()))
+
+
+def _trace(
+    image: Array,
+    grid: Grid,
+    index: tuple[int, ...],
+    sign: np.float32,
+    scale: float,
+    sigma: float | None,
+    sensitivity: float,
+    min_length: float,
+) -> list[_Line]:
+    ridges = Ridges(sign * light_of(image, grid, index), np.array(grid.spacing), scale, sensitivity)
+    with stage(0.1, 0.5):
+        rough = joined(ridges, rough_lines(ridges))
+    with stage(0.5, 1):
+        fine = centred(ridges, rough, sigma and sigma / scale)
+    lengths = np.array([arc_lengths(line, False)[-1] * scale for line, _ in fine])
+    kept = [fine[k] for k in np.argsort(-lengths) if lengths[k] >= min_length]
+    return [
+        _Line(label, index, line[:, -ridges.ndim :] * scale, scale * WIDTH_PER_SCALE, own * scale)
+        for label, (line, own) in enumerate(kept, 1)
+    ]
+
+
+def _tables(lines: list[_Line], grid: Grid, unit: str, interval: float | None) -> Filaments:
+    ndim, corner = len(grid.dims), (np.array(grid.frame_shape) - 1) * grid.spacing
+    # Without filaments, a stand-in gives the columns their names and types.
+    stand_in = _Line(0, (0,) * len(grid.outer_dims), np.eye(3)[:, :ndim], 0.0, 0.0)
+    rows, parts = [], []
+    for label, index, points, width, sigma in lines or [stand_in]:
+        bend, weights = unsigned_curvature(points), point_lengths(points, False)
+        where = frame_columns(index, grid)
+        row: dict[str, Any] = {"label": label, "length": weights.sum()}
+        row |= {"curvature_mean": np.average(bend, weights=weights), "curvature_max": bend.max()}
+        row |= {"bending_energy": weights @ bend**2, "end_to_end": math.dist(*points[[0, -1]])}
+        row |= {**where, "unit": unit, "width": width, "sigma": sigma}
+        margins = np.minimum(points, corner - points)[[0, -1]]
+        rows.append(row | {"touches_border": bool((margins < width).any())})
+        part = {name: np.full(len(bend), n) for name, n in {"label": label, **where}.items()}
+        part |= dict(zip(axis_letters(grid), points.T, strict=True))
+        part |= {"arc_length": arc_lengths(points, False), "curvature": bend, "weight": weights}
+        parts.append(part)
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    tables = pd.DataFrame(columns).assign(unit=unit), pd.DataFrame(rows)
+    for table in tables:
+        table["time"] = frame_times(table.frame.to_numpy(), grid, interval)
+    return Filaments(*(table if lines else table.iloc[:0] for table in tables))

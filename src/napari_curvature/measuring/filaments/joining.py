@@ -1,0 +1,87 @@
+"""Where lines meet: which parts have company, and which ends belong together."""
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+from scipy.spatial import KDTree
+
+from napari_curvature.measuring.curves import norms
+from napari_curvature.measuring.filaments.ridges import Ridges
+
+# In scales: how far another filament draws the crest aside, and the longest bridge.
+_CROWDED, _BRIDGE = 4.2, 28
+# In radians: the most that an end may point off its bridge, and off the arc from the other end.
+_ASKEW, _KINK = 0.75, 0.3
+# In points: how many give an end its heading, and the most that it may lose to company.
+_TIP, _LOST = 3, 14
+
+
+def crowded(ridges: Ridges, lines: list[np.ndarray], step: float) -> list[np.ndarray]:
+    """Where each line, of points `step` apart, is near another or a loop of its own."""
+    places = np.concatenate(lines)
+    owner = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+    a, b = KDTree(places / [ridges.lens[3], 1, 1]).query_pairs(_CROWDED, output_type="ndarray").T
+    apart = (owner[a] != owner[b]) | (abs(a - b) > 3 * ridges.lens[3] * _CROWDED / step)
+    near = np.zeros(len(places), bool)
+    near[a[apart]] = near[b[apart]] = True
+    return np.split(near, np.flatnonzero(np.diff(owner)) + 1)
+
+
+def joined(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
+    """Join ends that one bright arc runs through. A walk can lose a dim filament at a bright one.
+
+    End 2k is the start of line k, and end 2k + 1 its finish.
+    """
+    if len(lines) < 2:
+        return lines
+    cuts, tails = [], []
+    for line, near in zip(lines, crowded(ridges, lines, 1), strict=True):
+        for order in (1, -1):
+            cut = max(min(int(near[::order].argmin()), _LOST, (len(line) - _TIP - 1) // 2), 1)
+            cuts.append(cut)
+            tails.append(line[::order].take(cut + _TIP * np.arange(4), axis=0, mode="clip"))
+    partners = _partners(ridges, np.array(tails))
+    done, results = set(), []
+    # Chains are entered at a free end. What is left after those are rings.
+    for end in sorted(range(len(cuts)), key=lambda end: end in partners):
+        parts = []
+        while end // 2 not in done:
+            done.add(end // 2)
+            line, far = lines[end // 2][:: -1 if end % 2 else 1], end ^ 1
+            parts.append(
+                line[cuts[end] * (end in partners) : len(line) - cuts[far] * (far in partners)]
+            )
+            if far in partners:
+                end, bridge = partners[far]
+                parts.append(bridge)
+        if parts:
+            results.append(np.concatenate(parts))
+    return results
+
+
+def _partners(ridges: Ridges, tails: np.ndarray) -> dict[int, tuple[int, np.ndarray]]:
+    """For each end that goes on: the end that it meets, and the points between."""
+    tips, headings = tails[:, 0], tails[:, 0] - tails[:, 1]
+    headings /= norms(headings)[:, None] + 1e-12
+    a, b = KDTree(tips).query_pairs(_BRIDGE, output_type="ndarray").T
+    spans = norms(tips[b] - tips[a]) + 1e-12
+    chords = (tips[b] - tips[a]) / spans[:, None]
+    askew = np.maximum(norms(headings[a] - chords), norms(headings[b] + chords))
+    # On an arc, both ends point off the chord alike.
+    kinks = norms(np.cross(headings[a] - headings[b], chords))
+    # A bridge may not bend much more than its lines do, as two neurites would through a soma.
+    inner = tails[:, 2] - tails[:, 3]
+    bends = norms(headings - inner / (norms(inner)[:, None] + 1e-12)) / (2 * _TIP)
+    bends[~inner.any(axis=1)] = 0
+    allowed = np.minimum(_KINK + np.minimum(bends[a], bends[b]) * spans / 2, _ASKEW)
+    fit = np.flatnonzero((askew < allowed) & (kinks < _KINK) & (a // 2 != b // 2))
+    floors = ridges.at(tips) - ridges.heights(tips, headings) / 2
+    partners: dict[int, tuple[int, np.ndarray]] = {}
+    for k in fit[np.argsort((kinks + askew / 2 + spans / _BRIDGE / 2)[fit])]:
+        one, other = int(a[k]), int(b[k])
+        if one not in partners and other not in partners:
+            ways = [headings[one], -headings[other]]
+            arc = CubicHermiteSpline([0, spans[k]], tips[[one, other]], ways)
+            bridge = arc(np.linspace(0, spans[k], round(spans[k]) + 2)[1:-1])
+            if (ridges.at(bridge) > min(floors[one], floors[other])).all():
+                partners[one], partners[other] = (other, bridge), (one, bridge[::-1])
+    return partners

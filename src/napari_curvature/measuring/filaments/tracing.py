@@ -1,0 +1,80 @@
+"""Rough centre lines: walks from the clearest seeds, cut back to where there is a ridge."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_curvature.engine.progress import report
+from napari_curvature.measuring.fairing import faired
+from napari_curvature.measuring.filaments.crests import headings_of, on_crest
+from napari_curvature.measuring.filaments.rays import RAY, walk
+from napari_curvature.measuring.filaments.ridges import Ridges
+
+# In scales: the shortest and longest filament, and how near to one no other starts.
+_SHORTEST, _LONGEST, _CLAIM = 9, 20_000, 1.6
+# A speck's light lies within this many scales.
+_SPECK = 6
+# In deviations of the noise: the height that keeps a walk going, and the evidence for a filament.
+_FLOOR, _EVIDENCE = 1.8, 8.0
+
+
+def rough_lines(ridges: Ridges) -> list[np.ndarray]:
+    """(n, 3) places a scale apart, for each filament."""
+    image, lens = ridges.image, ridges.lens
+    traced, tried = np.zeros((*image.shape, 3), np.int8), np.zeros(image.shape, bool)
+    path, lines, ball = np.empty((_LONGEST, 3)), [], _ball(ridges)
+    places, headings, heights, noise = ridges.seeds()
+    for number, voxel in enumerate(np.round(places * lens[:3]).astype(int).tolist()):
+        if tried[*voxel]:
+            continue
+        report(number / len(places))
+        levels = heights[number], _FLOOR * noise[number]
+        path[0] = places[number]
+        first = walk(image, lens, traced, path, 1, tuple(headings[number]), *levels)
+        path[:first] = path[:first][::-1].copy()
+        count = walk(image, lens, traced, path, first, tuple(-headings[number]), *levels)
+        line = _trimmed(ridges, path[:count], first - 1, noise[number], traced)
+        tried[*_voxels(ridges, places[number : number + 1] if line is None else line, ball)] = True
+        if line is not None:
+            ways = np.round(127 * headings_of(line)).astype(np.int8)
+            traced[*_voxels(ridges, line, ball)] = ways[:, None]
+            lines.append(line)
+    return lines
+
+
+def _trimmed(
+    ridges: Ridges, path: np.ndarray, seed: int, noise: float, traced: np.ndarray
+) -> np.ndarray | None:
+    """Without the steps beyond its ends; None if the rest may be noise, a speck or a repeat."""
+    if len(path) < _SHORTEST:
+        return None
+    line = faired(path, np.ones(len(path)), 1.5, 1)
+    # A walk cuts corners, so the crest may lie a little to one side.
+    line = faired(*on_crest(ridges, line), 2.0, 2)
+    heights = ridges.heights(line, headings_of(line))
+    # A filament ends at half the height that it has nearby.
+    nearby = ndimage.percentile_filter(heights, 70, 4 * RAY + 1, mode="reflect")
+    bar = np.maximum(nearby / 2, _FLOOR * noise)
+    # A gap is crossed only if more ridge than gap lies beyond it.
+    support = np.append(0, np.cumsum(np.clip(heights / bar - 1, -1, 1)))
+    kept = slice(support[: seed + 1].argmin(), seed + support[seed:].argmax())
+    line, heights = line[kept], heights[kept]
+    own = heights[~traced[*_voxels(ridges, line, np.zeros(3, int))].any(axis=(1, 2))]
+    if len(line) < _SHORTEST or len(own) < max(RAY, 0.4 * len(line)):
+        return None
+    # Half of a short line may lie on one bright speck.
+    if len(own) < 3 * RAY and own.sum() ** 2 < _SPECK * (own @ own):
+        return None
+    return line if np.median(own) / noise * np.sqrt(len(own) / RAY) > _EVIDENCE else None
+
+
+def _ball(ridges: Ridges) -> np.ndarray:
+    """The offsets, in voxels, that a point of a filament claims."""
+    radii = np.maximum(_CLAIM * ridges.lens[:3] * [ridges.lens[3], 1, 1], 1)
+    reach = radii.astype(int) * [ridges.ndim == 3, 1, 1]
+    offsets = np.indices(2 * reach + 1).reshape(3, -1).T - reach
+    return offsets[((offsets / radii) ** 2).sum(axis=1) <= 1]
+
+
+def _voxels(ridges: Ridges, line: np.ndarray, ball: np.ndarray) -> np.ndarray:
+    voxels = np.round(line * ridges.lens[:3]).astype(int)[:, None] + ball
+    return np.moveaxis(np.clip(voxels, 0, np.array(ridges.image.shape) - 1), -1, 0)
