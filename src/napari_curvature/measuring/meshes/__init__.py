@@ -1,0 +1,1 @@
+"""Curvature on triangle meshes from any source."""
