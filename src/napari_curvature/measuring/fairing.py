@@ -39,6 +39,8 @@ def best_scale(points: np.ndarray, weights: np.ndarray, finest: float, block: in
     They are left out `block` at a time, which should be as many as share their noise.
     """
     folds = np.arange(len(points)) // block % 3
+    # The first and last of a block still share their noise with points that are kept.
+    scored = weights * (abs(np.arange(len(points)) % block - (block - 1) / 2) <= block / 4)
     scales, errors = [finest], []
     slack = 1 + min(2 * np.sqrt(block / len(points)), 0.8)
     while True:
@@ -47,7 +49,7 @@ def best_scale(points: np.ndarray, weights: np.ndarray, finest: float, block: in
             kept = np.where(folds == fold, 1e-4, 1.5) * weights
             misses = ((faired(points, kept, scales[-1], 2) - points) ** 2).sum(axis=1)
             # At the ends it would have to extrapolate.
-            error += (weights * misses * (folds == fold))[block:-block].sum()
+            error += (scored * misses * (folds == fold))[block:-block].sum()
         errors.append(error)
         if error > 3 * min(errors) or 1.5 * scales[-1] > min(MOST_SCALE, len(points) / 2):
             return scales[np.flatnonzero(np.array(errors) <= slack * min(errors))[-1]]

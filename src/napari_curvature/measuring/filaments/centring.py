@@ -13,7 +13,8 @@ from napari_curvature.measuring.filaments.ridges import Ridges
 # In scales: between points; the finest smoothing; the length that shares its noise.
 _STEP, _FINEST, _SHARED_NOISE = 0.7, 2.0, 6.0
 # In scales: how far the border draws the crest aside, and how far a line may lie from the crest.
-_BORDER, _ASTRAY, _LONGEST_CROSSING = 1.5, 1.5, 30
+_BORDER, _ASTRAY = 1.5, 1.5
+_LONGEST_CROSSING, _TIP = 30, 3.0
 
 
 def centred(
@@ -47,7 +48,9 @@ def _trust(ridges: Ridges, line: np.ndarray, near: np.ndarray) -> np.ndarray:
     """A crossing is bridged. Where a line has company for long, its crest is all there is."""
     long = ndimage.binary_opening(near, np.ones(round(_LONGEST_CROSSING / _STEP)))
     near = near | (np.minimum(line, ridges.extent - line)[:, 1:].min(axis=1) < _BORDER)
-    return np.where(long | (near.mean() > 0.7), 0.3, ~near)
+    # At a tip the ridge fades, and noise bends the crest.
+    to_tip = np.minimum(np.arange(len(line)), np.arange(len(line))[::-1]) * _STEP
+    return np.where(long | (near.mean() > 0.7), 0.3, ~near) * np.minimum(to_tip / _TIP, 1) ** 2
 
 
 def _smoothed(points: np.ndarray, weights: np.ndarray, step: float) -> tuple[np.ndarray, float]:
