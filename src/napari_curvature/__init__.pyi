@@ -2,8 +2,13 @@ from .io.opening import open_stack as open_stack
 from .io.saving import save_stack as save_stack
 from .io.tables import save_table as save_table
 from .measuring.contour import contour_curvature as contour_curvature
+from .measuring.filaments.function import trace_filaments as trace_filaments
+from .measuring.filaments.snapping import snap_path as snap_path
+from .measuring.kymographs.function import kymograph as kymograph
+from .measuring.meshes.function import mesh_curvature as mesh_curvature
 from .measuring.objects import curvature_points as curvature_points
 from .measuring.objects import measure_curvature as measure_curvature
+from .measuring.tracks.function import track_cells as track_cells
 from .methods.admm.function import tc_admm as tc_admm
 from .methods.cells.function import segment_cells as segment_cells
 from .methods.denoise.function import tc_denoise as tc_denoise
@@ -20,5 +25,6 @@ from .methods.smooth.function import area_smooth as area_smooth
 from .plugin.results import apply_to_layer as apply_to_layer
 from .plugin.stacks import layer_to_stack as layer_to_stack
 from .plugin.stacks import stack_to_layers as stack_to_layers
+from .recipes.exports import save_outlines as save_outlines
 from .recipes.figure import save_figure as save_figure
 from .stack.stack import Stack as Stack
