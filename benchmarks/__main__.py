@@ -12,6 +12,7 @@ TABLES = {
     "accuracy": "maps and measurements against analytic shapes",
     "cells": "finding cells in real images, beside a watershed",
     "outlines": "curvature from the raw image: errors, error bars and speed",
+    "motion": "tracks, kymographs, filaments and meshes against the truth",
     "denoise": "quality beside peers, and with each term switched off",
     "admm": "Table 1 of the total-curvature paper",
     "inpaint": "quality inside the holes",

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import references
 import tifffile
@@ -28,8 +29,8 @@ def test_the_demo_saves_its_results_without_a_display(tmp_path):
         ROOT / "examples/demo.py",
         environment={k: v for k, v in os.environ.items() if "DISPLAY" not in k},
     )
-    assert len(list(tmp_path.glob("demo-output/*.ome.tif"))) == 4
-    assert (tmp_path / "demo-output/before-and-after.png").stat().st_size > 10_000
+    assert len(pd.read_csv(tmp_path / "demo-output/curvature.csv")) == 20
+    assert (tmp_path / "demo-output/curvature.png").stat().st_size > 10_000
 
 
 def test_the_scripted_session(tmp_path):
@@ -43,7 +44,9 @@ def test_the_scripted_session(tmp_path):
 
 def test_the_walk_throughs(tmp_path):
     run(tmp_path, ROOT / "scripts/screenshots.py", tmp_path)
-    assert {path.stem for path in tmp_path.iterdir()} == {"denoise", "repair", "measure"}
+    assert {path.stem for path in tmp_path.iterdir()} == set(
+        re.findall(r"images/(\w+)", (ROOT / "docs/walk-throughs.md").read_text("utf-8"))
+    )
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/scripting.md"])

@@ -53,7 +53,7 @@ def test_the_stub_and_the_manifest_agree_with_the_list_of_operations():
         name
         for name in nc.__all__
         if inspect.isfunction(function := getattr(nc, name))
-        and next(iter(inspect.signature(function).parameters)) in ("image", "labels")
+        and next(iter(inspect.signature(function).parameters)) in ("image", "labels", "vertices")
     }
     assert takes_pixels - {"estimate_noise", "curvature_points"} == set(OPERATIONS)
     widgets = PluginManifest.from_file(PACKAGE / "napari.yaml").contributions.widgets

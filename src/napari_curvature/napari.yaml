@@ -12,6 +12,15 @@ contributions:
     - id: napari-curvature.segment_cells
       title: Find cells
       python_name: napari_curvature.plugin.launch:FindCells
+    - id: napari-curvature.track_cells
+      title: Track cells
+      python_name: napari_curvature.plugin.launch:TrackCells
+    - id: napari-curvature.kymograph
+      title: Kymograph
+      python_name: napari_curvature.plugin.launch:Kymograph
+    - id: napari-curvature.trace_filaments
+      title: Trace filaments
+      python_name: napari_curvature.plugin.launch:TraceFilaments
     - id: napari-curvature.tc_denoise
       title: TC denoise
       python_name: napari_curvature.plugin.launch:Denoise
@@ -42,10 +51,25 @@ contributions:
     - id: napari-curvature.sample_labels
       title: Cell labels
       python_name: napari_curvature.plugin.samples:cell_labels
+    - id: napari-curvature.sample_crawling
+      title: Crawling cell
+      python_name: napari_curvature.plugin.moving_samples:crawling_cell
+    - id: napari-curvature.sample_filaments
+      title: Filaments
+      python_name: napari_curvature.plugin.moving_samples:filaments
+    - id: napari-curvature.sample_nuclei
+      title: Nuclei
+      python_name: napari_curvature.plugin.samples:nuclei
+    - id: napari-curvature.sample_tissue
+      title: Tissue
+      python_name: napari_curvature.plugin.samples:tissue
   widgets:
     - {command: napari-curvature.curvature_map, display_name: Curvature map}
     - {command: napari-curvature.measure_curvature, display_name: Measure curvature}
     - {command: napari-curvature.segment_cells, display_name: Find cells}
+    - {command: napari-curvature.track_cells, display_name: Track cells}
+    - {command: napari-curvature.kymograph, display_name: Kymograph}
+    - {command: napari-curvature.trace_filaments, display_name: Trace filaments}
     - {command: napari-curvature.tc_denoise, display_name: TC denoise}
     - {command: napari-curvature.tc_inpaint, display_name: TC inpaint}
     - {command: napari-curvature.tc_segment, display_name: TC segment}
@@ -60,15 +84,18 @@ contributions:
     napari/layers/measure:
       - command: napari-curvature.curvature_map
       - command: napari-curvature.measure_curvature
+      - command: napari-curvature.kymograph
+      - command: napari-curvature.trace_filaments
     napari/layers/segment:
       - command: napari-curvature.segment_cells
       - command: napari-curvature.tc_segment
+      - command: napari-curvature.track_cells
   readers:
     - command: napari-curvature.read
       accepts_directories: true
       filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.stk", "*.zarr",
         "*.nd2", "*.czi", "*.lif", "*.mrc", "*.mrcs", "*.rec", "*.st", "*.ali", "*.map",
-        "*.png", "*.jpg", "*.jpeg"]
+        "*.png", "*.jpg", "*.jpeg", "*.roi", "*.zip", "*.ply", "*.vtk", "*.obj", "*.stl"]
   writers:
     - command: napari-curvature.write
       display_name: Calibrated stack
@@ -79,6 +106,18 @@ contributions:
       layer_types: [labels]
       filename_extensions: [.ome.tif, .ome.tiff, .tif, .tiff, .ome.zarr, .zarr]
   sample_data:
+    - command: napari-curvature.sample_nuclei
+      key: nuclei
+      display_name: Nuclei (2D)
+    - command: napari-curvature.sample_tissue
+      key: tissue
+      display_name: Tissue (2D)
+    - command: napari-curvature.sample_crawling
+      key: crawling
+      display_name: Crawling cell (2D + time)
+    - command: napari-curvature.sample_filaments
+      key: filaments
+      display_name: Filaments (2D)
     - command: napari-curvature.sample_cells
       key: cells
       display_name: Noisy cells (3D + time)

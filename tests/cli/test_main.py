@@ -159,3 +159,37 @@ def test_measure_takes_the_image_and_its_calibration_and_saves_points_and_a_figu
     assert main(["measure", "a_masks.tif", "u.csv", "--points", "p.csv"]) == 1
     assert main(["measure", "a_masks.tif", "u.csv", "--points", "a_masks.tif", "--overwrite"]) == 1
     assert not Path("u.csv").exists()
+
+
+def test_a_movie_from_raw_to_kymograph(rng):
+    radius = np.hypot(*np.mgrid[-40:41, -40:41])
+    movie = rng.poisson([60 - 50 * np.tanh((radius - 20 - t) / 1.5) for t in range(5)])
+    nc.save_stack(
+        "m.tif", movie.astype("u2"), axes="TYX", spacing=(2, 2), unit="um", frame_interval=4
+    )
+    for command in (
+        "measure m.tif all.csv --find-cells --outlines rois.zip",
+        "cells m.tif cells.tif",
+        "track cells.tif tracked.ome.tif",
+        "kymograph tracked.ome.tif k.csv --label 1 --image m.tif --figure",
+    ):
+        assert main(command.split()) == 0
+    assert list(pd.read_csv("all.csv").curvature_mean) == pytest.approx(
+        0.5 / np.arange(20, 25), 0.02
+    )
+    assert list(pd.read_csv("tracked_tracks.csv").x) == pytest.approx([80] * 5, abs=0.5)
+    assert pd.read_csv("k.csv").speed.mean() == pytest.approx(0.5, rel=0.03)
+    assert all(Path(name).is_file() for name in ("rois.zip", "all_labels.ome.tif", "k.png"))
+
+
+def test_filaments_and_meshes():
+    tifffile.imwrite("arc.tif", np.exp(-((np.hypot(*np.mgrid[:70, :70]) - 50) ** 2) / 4))
+    assert main(["filaments", "arc.tif", "arc.csv", "--points", "--figure"]) == 0
+    assert pd.read_csv("arc_points.csv").curvature.median() == pytest.approx(0.02, rel=0.03)
+    distance = np.linalg.norm(np.mgrid[-13:14, -13:14, -13:14], axis=0)
+    nc.save_outlines("ball.ply", distance < 10, image=np.tanh(10 - distance))
+    flags = ["--spacing", "2,2,2", "--unit", "nm", "--outlines", "ball.vtk"]
+    assert main(["mesh", "ball.ply", "ball.csv", *flags]) == 0
+    table = pd.read_csv("ball.csv")
+    assert (table.curvature.median(), table.unit[0]) == (pytest.approx(0.05, rel=0.05), "nm")
+    assert Path("ball.vtk").is_file()

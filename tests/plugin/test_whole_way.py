@@ -147,7 +147,7 @@ def test_each_widget_offers_the_newest_fitting_result(viewer, raw, dock, run, sa
     viewer.add_points([DISCS[0][:2]], scale=raw.scale, units=raw.units)
     find.cells.seeds.value = viewer.layers[-1]
     seeded = run(find)
-    assert (measure.layer.value, measure.image.value) == (seeded, raw)
+    assert (measure.layer.value, measure.outlines.image.value) == (seeded, raw)
     assert ((seeded.data == 1) == (discs() == 1)).mean() > 0.99
     save(find, find.save_button, tmp_path / "cells")
     saved = nc.open_stack(tmp_path / "cells.ome.tif")

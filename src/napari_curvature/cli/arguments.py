@@ -53,19 +53,27 @@ _SPECIAL: dict[str, dict[str, Any]] = {
     "image": _FILE,
     "intensity": _FILE,
     "edges": {"type": str},
+    "label": {"type": int},
     "noise": {"type": Numbers, "help": "Its standard deviation, or one per channel as 3,5.5."},
     "psf": {"type": numbers_or_file, "help": "Gaussian widths as 0.6,0.2,0.2, or an image file."},
 }
 _OPTIONAL_FILE = _FILE | {"nargs": "?", "const": True}
-_POINTS = {
+_POINTS: dict[str, dict[str, Any]] = {
     "points": _OPTIONAL_FILE | {"help": "Also save a row per point, by default as OUT_points.csv."},
     "figure": _OPTIONAL_FILE | {"help": "Also save a picture to check, by default as OUT.png."},
 }
-_IMAGE_CHANNEL = {"image_channel": {"type": int, "help": "Only this channel of --image, from 0."}}
+_IMAGE_CHANNEL: dict[str, dict[str, Any]] = {
+    "image_channel": {"type": int, "help": "Only this channel of --image, from 0."}
+}
 EXTRAS: dict[str, dict[str, dict[str, Any]]] = {
+    "filaments": _POINTS,
+    "kymograph": _IMAGE_CHANNEL | {"figure": _POINTS["figure"]},
+    "track": {"table": _FILE | {"default": True, "help": "By default OUT_tracks.csv."}},
+    "mesh": {"outlines": _FILE | {"help": "Also save the mesh with its values (.ply, .vtk)."}},
     "measure": {
         **_IMAGE_CHANNEL,
         **_POINTS,
+        "outlines": _FILE | {"help": "Also save ImageJ ROIs (.zip), or surfaces (.ply, .vtk)."},
         "find_cells": {
             "action": "store_true",
             "help": "IN is a raw image: find its cells, track them if there is a T, and save "
@@ -89,7 +97,7 @@ def build_parser() -> argparse.ArgumentParser:
     for name, operation in COMMANDS.items():
         summary = (inspect.getdoc(operation.function) or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        _add_input(command)
+        _add_input(command, operation.reads)
         _add_parameters(command, operation.function)
         for flag, options in EXTRAS.get(name, {}).items():
             command.add_argument(f"--{flag.replace('_', '-')}", **options)
@@ -101,7 +109,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 def parameter_names(function: Callable[..., Any]) -> list[str]:
     return [
-        name for name in list(inspect.signature(function).parameters)[1:] if name not in OPENING
+        name
+        for name in list(inspect.signature(function).parameters)[1:]
+        if name not in (*OPENING, "faces")
     ]
 
 
@@ -133,8 +143,9 @@ def _add_parameters(command: argparse.ArgumentParser, function: Callable[..., An
         command.add_argument(f"--{name.replace('_', '-')}", **options | _SPECIAL.get(name, {}))
 
 
-def _add_input(command: argparse.ArgumentParser) -> None:
+def _add_input(command: argparse.ArgumentParser, reads: str = "stack") -> None:
     sources = "Image files (TIFF, ND2, CZI, LIF, MRC, PNG), folders of numbered ones, or OME-Zarr."
+    sources = "Meshes: PLY, VTK, OBJ or STL." if reads == "mesh" else sources
     command.add_argument("inputs", nargs="+", type=Path, metavar="IN", help=sources)
     group = command.add_argument_group("to correct or choose from what an input says")
     group.add_argument("--series", type=int, help="Which image of the file, from 0.")

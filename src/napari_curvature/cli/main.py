@@ -75,7 +75,7 @@ def _run(options: Namespace, opening: dict[str, Any]) -> int:
     parameters = {name: _resolve(name, value, options) for name, value in given.items()}
     also_read = [v for name, v in given.items() if isinstance(v, Path) and name not in BESIDE]
     if len(options.inputs) > 1 and any(isinstance(given.get(name), Path) for name in BESIDE):
-        raise ValueError("With several inputs, --points and --figure take no file name.")
+        raise ValueError("With several inputs, further outputs such as --points take no file name.")
     pairs, failures = _pairs(options), 0
     folder = None if pairs[0][1] == options.output else options.output
     job = FileJob(

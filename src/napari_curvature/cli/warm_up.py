@@ -34,6 +34,8 @@ def _calls(shape: tuple[int, ...]) -> Iterator[Callable[[], Any]]:
     for name, kind in KINDS.items():
         if len(shape) in kind.dimensions:
             yield from (partial(nc.curvature, body, name, sigma=sigma) for sigma in (0, 1))
+    yield partial(nc.trace_filaments, rim)
+    yield partial(nc.track_cells, np.stack([radius < 1] * 2))
     for image in (body, rim):
         yield partial(nc.segment_cells, image)
         yield partial(nc.measure_curvature, (radius < 1).astype(np.uint32), image=image)

@@ -12,7 +12,7 @@ import numpy as np
 from napari_curvature.io.draft import draft_file
 
 WRITTEN_ENDINGS = (".ply", ".vtk")
-READ_ENDINGS = (*WRITTEN_ENDINGS, ".obj", ".stl")
+MESH_SUFFIXES = (*WRITTEN_ENDINGS, ".obj", ".stl")
 
 
 class MeshFile(NamedTuple):
@@ -57,7 +57,7 @@ def save_mesh(
 def read_mesh(path: str | os.PathLike[str]) -> MeshFile:
     """Read PLY, VTK, OBJ or STL. Larger polygons are cut into triangles."""
     path = Path(path).expanduser()
-    ending = _ending(path, READ_ENDINGS)
+    ending = _ending(path, MESH_SUFFIXES)
     if not path.is_file():
         raise FileNotFoundError(f"{path} does not exist.")
     if ending == ".ply":

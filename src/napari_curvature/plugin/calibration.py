@@ -7,7 +7,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from napari.layers import Layer, Shapes
+from napari.layers import Image, Labels, Layer
 
 from napari_curvature.engine.grid import DEFAULT_AXES, SPATIAL_AXES
 from napari_curvature.io.opening import read_stack
@@ -84,7 +84,7 @@ def _unplaced(layer: Layer) -> Calibration:
 def file_of(layer: Layer) -> Stack | None:
     """The file that another reader opened the layer from, if it has the layer's shape."""
     path = layer.source.path
-    if not path or isinstance(layer, Shapes) or not Path(path).exists():
+    if not path or not isinstance(layer, Image | Labels) or not Path(path).exists():
         return None
     try:
         stack = read_stack(path)

@@ -10,11 +10,13 @@ from napari.layers import Layer
 from napari.utils.notifications import show_warning
 
 from napari_curvature.io.folder_reader import planes_in
+from napari_curvature.io.meshes import MESH_SUFFIXES
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.origins import as_url
 from napari_curvature.io.readers import SUFFIXES
 from napari_curvature.io.saving import save_stack, with_ending
 from napari_curvature.io.zarr_reader import is_zarr, label_images
+from napari_curvature.plugin.drawn_files import holds_rois, read_mesh_layers, read_roi_layers
 from napari_curvature.plugin.samples import LayerData
 from napari_curvature.plugin.stacks import layer_data, layer_to_stack
 from napari_curvature.stack.stack import Stack
@@ -30,6 +32,10 @@ def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
         return read_layers if ".zarr" in str(paths[0]) else None
     if paths[0].is_dir():
         return read_layers if is_zarr(paths[0]) or planes_in(paths[0]) else None
+    if paths[0].suffix.lower() in MESH_SUFFIXES:
+        return read_mesh_layers
+    if holds_rois(paths[0]):
+        return read_roi_layers
     return read_layers if paths[0].suffix.lower() in SUFFIXES else None
 
 

@@ -71,7 +71,14 @@ class Linked(QObject):
     def _go_to_row(self, row: int) -> None:
         if (spot := self._spot(row)) is not None:
             go_to(self.viewer, np.array(self.measured.data_to_world(spot)), centre=True)
-            mark(self.viewer, self._place, spot)
+            self._point_out(row)
+
+    def _point_out(self, row: int) -> None:
+        mark(self.viewer, self._place, self._spot(row))
+        if isinstance(self.measured, Labels):
+            # For the brush, and for a kymograph.
+            one = self.drawing.done.objects[row]
+            self.measured.selected_label = one.source_label or one.label
 
     def _mark(self, point: np.ndarray | None) -> None:
         spot = None if point is None else self._spot(self.view.row, point)
@@ -93,7 +100,7 @@ class Linked(QObject):
             return
         if (row := self.row_at(np.array(position), direction)) is not None:
             self.view.select(row)
-            mark(self.viewer, self._place, self._spot(row))
+            self._point_out(row)
 
     def row_at(self, world: np.ndarray, direction: Any) -> int | None:
         done, layer = self.drawing.done, self.measured

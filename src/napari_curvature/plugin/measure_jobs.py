@@ -6,21 +6,29 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from napari.layers import Shapes
+from napari.layers import Shapes, Surface
 
+from napari_curvature.engine.arrays import read_regions
 from napari_curvature.engine.grid import resolve_grid
+from napari_curvature.engine.progress import stage
 from napari_curvature.measuring.contour import measure_path
+from napari_curvature.measuring.filaments.snapping import snap_path
+from napari_curvature.measuring.meshes.function import measure_mesh
 from napari_curvature.measuring.samples import Measured
 from napari_curvature.plugin.appearance import sample_of
+from napari_curvature.plugin.geometry import between
 from napari_curvature.plugin.masks import outlines_of
 from napari_curvature.plugin.measured_layers import Drawing
 from napari_curvature.plugin.source import LayerSource
 from napari_curvature.plugin.widgets.table_panel import Outcome
 from napari_curvature.recipes.measurement import Measurement, measure
-from napari_curvature.recipes.script import Input, script_for_paths
+from napari_curvature.recipes.script import Input, script_for_mesh, script_for_paths
 from napari_curvature.stack.calibration import Calibration
+from napari_curvature.stack.calls import grey
 from napari_curvature.stack.labels import looks_like_labels
 from napari_curvature.stack.stack import Stack
+
+_MOST_CLICKS = 48
 
 
 @dataclass(frozen=True)
@@ -58,9 +66,25 @@ def of_labels(labels: Stack, history: dict[str, Any], settings: Settings) -> Out
 
 
 def of_shapes(layer: Shapes, calibration: Calibration, settings: Settings) -> Callable[[], Outcome]:
-    sigma = settings.options["sigma"]
-    grid = resolve_grid((2,) * layer.ndim, calibration.axes, calibration.spacing, per_plane=True)
-    outlines = outlines_of(layer)
+    """With an image, the shapes snap to it, and are measured on its voxels."""
+    sigma, outlines, image = (
+        settings.options["sigma"],
+        outlines_of(layer),
+        settings.layers.get("image"),
+    )
+    shape: tuple[int, ...] = (2,) * layer.ndim
+    if image is not None:
+        if image.layer.ndim != layer.ndim:
+            raise ValueError(
+                f"'{layer.name}' needs as many dimensions as '{image.name}' to snap to it."
+            )
+        matrix, calibration, shape = (
+            between(layer, image.layer),
+            image.calibration,
+            image.data.shape[: layer.ndim],
+        )
+        outlines = [(points @ matrix[:-1, :-1].T + matrix[:-1, -1], c) for points, c in outlines]
+    grid = resolve_grid(shape, calibration.axes[: layer.ndim], calibration.spacing, per_plane=True)
     if any(np.ptp(points[:, grid.outer_dims], axis=0).sum() > 0.5 for points, _ in outlines):
         raise ValueError("A shape is not in one image plane: draw it in the usual 2D view.")
     indices = [
@@ -69,9 +93,21 @@ def of_shapes(layer: Shapes, calibration: Calibration, settings: Settings) -> Ca
     ]
     paths = [(points[:, grid.dims] * grid.spacing, closed) for points, closed in outlines]
     # A rectangle's sides are straight and its corners have no finite curvature.
-    curved = [kind not in ("line", "rectangle") for kind in layer.shape_type]
+    curved = [image is not None or kind not in ("line", "rectangle") for kind in layer.shape_type]
+
+    def snapped(
+        image: LayerSource, index: tuple[int, ...], points: np.ndarray, closed: bool
+    ) -> Any:
+        plane = grid.frame_view(
+            read_regions((grey(image.stack()) or image).data, [grid.region(index)])[0]
+        )
+        options = {"closed": closed, "stain": settings.options["stain"], "spacing": grid.spacing}
+        # An ellipse has far more vertices than anyone clicks.
+        return snap_path(points[:: -(-len(points) // _MOST_CLICKS)], plane, **options), closed
 
     def work() -> Outcome:
+        if image is not None:
+            paths[:] = [snapped(image, i, *path) for i, path in zip(indices, paths, strict=True)]
         objects = [
             Measured(
                 indices[: number + 1].count(index),
@@ -87,7 +123,38 @@ def of_shapes(layer: Shapes, calibration: Calibration, settings: Settings) -> Ca
         }
         drawing = Drawing(Measurement.of(objects, grid, calibration))
         return Outcome(
-            drawing, {"steps": [step]}, script=partial(script_for_paths, measured, sigma)
+            drawing,
+            {"steps": [step]},
+            beneath=image,
+            script=partial(script_for_paths, measured, sigma),
+        )
+
+    return work
+
+
+def of_surface(
+    layer: Surface, calibration: Calibration, sigma: float | None
+) -> Callable[[], Outcome]:
+    """Each connected part is an object. Further axes, such as time, each have their own mesh."""
+    vertices, faces = np.array(layer.vertices, float), np.array(layer.faces)
+    if vertices.shape[1] != layer.ndim or len(calibration.spacing) != 3:
+        raise ValueError(f"'{layer.name}' is no surface in 3D: check Axes and voxel size.")
+    grid = resolve_grid((2,) * layer.ndim, calibration.axes, calibration.spacing)
+    points = vertices[:, grid.dims] * grid.spacing
+    frames = np.rint(vertices[faces[:, 0]][:, grid.outer_dims]).astype(int)
+
+    def work() -> Outcome:
+        indices = sorted(set(map(tuple, frames.tolist())))
+        objects = []
+        for number, index in enumerate(indices):
+            with stage(number / len(indices), (number + 1) / len(indices)):
+                objects += measure_mesh(points, faces[(frames == index).all(axis=1)], sigma, index)
+        step = {"operation": "mesh_curvature", "parameters": {"sigma": sigma}}
+        script = partial(
+            script_for_mesh, layer.name, grid.dims, grid.spacing, sigma, calibration.unit
+        )
+        return Outcome(
+            Drawing(Measurement.of(objects, grid, calibration)), {"steps": [step]}, script=script
         )
 
     return work

@@ -132,7 +132,7 @@ def raw_image_of(layer: Layer | None) -> Layer | None:
 def make_layer(
     data: Any, source: LayerSource, step: Step, sample: np.ndarray, common: dict[str, Any]
 ) -> Layer:
-    if OPERATIONS[step["operation"]].gives == "labels":
+    if OPERATIONS[step["operation"]].gives != "image":
         return Labels(data, **common)
     rgb = bool(getattr(source.layer, "rgb", False))
     layer = Image(data, rgb=rgb, **common, **style_of(source, step, sample))

@@ -14,6 +14,7 @@ _LAYOUT = {
     "units": ("pixel", "um", "um", "um"),
     "axis_labels": tuple("TZYX"),
 }
+_PLANE = {name: values[2:] for name, values in _LAYOUT.items()}
 
 
 def _cells() -> np.ndarray:
@@ -56,8 +57,34 @@ def scratched_cells() -> list[LayerData]:
     scratches = (abs(y - 0.7 * x - 8) < 3) | (abs(y + 0.25 * x - 66) < 2.5)
     dead = (x == 118) | (np.hypot(y - 104, x - 20) < 7)
     image[scratches], image[dead] = 3300, 0
-    calibration = {name: values[2:] for name, values in _LAYOUT.items()}
     return [
-        (image, {"name": "scratched", **calibration}, "image"),
-        ((scratches | dead).astype(np.uint8), {"name": "damage", **calibration}, "labels"),
+        (image, {"name": "scratched", **_PLANE}, "image"),
+        ((scratches | dead).astype(np.uint8), {"name": "damage", **_PLANE}, "labels"),
     ]
+
+
+def nuclei() -> list[LayerData]:
+    """Twenty nuclei: ovals, and some with lobes or a dent. A few touch."""
+    random, (y, x) = np.random.default_rng(3), np.indices((300, 400))
+    labels = np.zeros(y.shape, np.uint8)
+    for number, (row, column) in enumerate(np.ndindex(4, 5)):
+        centre = complex(46 + 77 * column, 44 + 71 * row) + complex(*random.uniform(-11, 11, 2))
+        offset = (x + 1j * y - centre) * np.exp(2j * np.pi * random.random())
+        angle = np.angle(offset)
+        shapes = [0, 0.2 * np.cos(3 * angle), 0, -0.5 * np.exp(-((angle - 1.5) ** 2) / 0.2)]
+        radius = random.uniform(21, 27) * (1 + 0.14 * np.cos(2 * angle) + shapes[number % 4])
+        labels[abs(offset) < radius] = 1 + number % 3
+    return [(_imaged(labels, 40, (1.1, 1.1)), {"name": "nuclei", **_PLANE}, "image")]
+
+
+def tissue() -> list[LayerData]:
+    """The bright walls of a sheet of cells, gently bent."""
+    random, (y, x) = np.random.default_rng(1), np.indices((300, 400))
+    rows, columns = np.mgrid[:7, :8].reshape(2, -1)
+    centres = (
+        58 * (columns + rows % 2 / 2) + 50j * rows + random.uniform(-14, 14, (56, 2)) @ [1, 1j]
+    )
+    bent = x + 5 * np.sin(y / 17) + 1j * (y + 5 * np.sin(x / 21))
+    nearest = np.partition(abs(bent[..., None] - centres), 1)
+    walls = (nearest[..., 1] - nearest[..., 0] < 2.2).astype(np.uint8)
+    return [(_imaged(walls, 90, (1.1, 1.1)), {"name": "tissue", **_PLANE}, "image")]

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from napari_curvature.engine.grid import check_spacing
 from napari_curvature.engine.progress import Cancelled, stage
 from napari_curvature.engine.remarks import collected_remarks, remark
+from napari_curvature.io.meshes import MESH_SUFFIXES, MeshFile, read_mesh
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.origins import check_not_input
 from napari_curvature.io.readers import SUFFIXES, files_in
@@ -68,30 +70,46 @@ class FileJob:
         taken: dict[str, Path] = {}
         tables: list[Any] = []
 
-        def save(source: Path, target: Path, opening: dict[str, Any]) -> Stack:
+        operation = OPERATIONS[self.operation]
+
+        def save(source: Path, target: Path, opening: dict[str, Any]) -> int:
+            """Returns how many series the source has."""
             # By lower case, since Windows and macOS do not tell such names apart.
             if (first := taken.setdefault(str(target).lower(), source)) is not source:
                 raise ValueError(f"{target} is already the output of {first}.")
-            stack = read_stack(source, **opening)
-            parameters = {
-                name: v.open(source, opening) if isinstance(v, Partner) else v
-                for name, v in self.parameters.items()
-            }
-            output = Output(
-                target,
-                self.overwrite,
-                self.decimal_comma,
-                stack.dtype if self.dtype == "source" else self.dtype,
+            output, parameters = (
+                Output(target, self.overwrite, self.decimal_comma, self.dtype),
+                self.parameters,
             )
             for path in (target, *further_files(parameters, output).values()):
                 check_not_input(path, inputs if path.exists() else folders)
-            for note in stack.notes:
-                remark(note)
-            if (
-                table := produce(OPERATIONS[self.operation], stack, parameters, output)
-            ) is not None:
+            if operation.reads == "mesh":
+                table, count = (
+                    produce(
+                        operation,
+                        _scaled(source, opening),
+                        parameters | {"unit": opening.get("unit")},
+                        output,
+                    ),
+                    1,
+                )
+            else:
+                stack = read_stack(source, **opening)
+                for note in stack.notes:
+                    remark(note)
+                opened = {
+                    name: v.open(source, opening)
+                    for name, v in parameters.items()
+                    if isinstance(v, Partner)
+                }
+                output = replace(output, dtype=stack.dtype) if self.dtype == "source" else output
+                table, count = (
+                    produce(operation, stack, parameters | opened, output),
+                    stack.series_count,
+                )
+            if table is not None:
                 tables.append(table.assign(file=source.name, series=opening.get("series") or 0))
-            return stack
+            return count
 
         for number, (source, target) in enumerate(pairs):
             with stage(number / len(pairs), (number + 1) / len(pairs)):
@@ -101,9 +119,9 @@ class FileJob:
             outcome = _outcome(whole, partial(self._save_all, whole, tables, taken))
             yield from [outcome] * bool(outcome.error)
 
-    def _each_series(self, save: Callable[..., Stack], source: Path, target: Path) -> None:
+    def _each_series(self, save: Callable[..., int], source: Path, target: Path) -> None:
         chosen = self.opening.get("series")
-        count = save(source, target, self.opening | {"series": chosen or 0}).series_count
+        count = save(source, target, self.opening | {"series": chosen or 0})
         if chosen is not None or count == 1:
             return
         if self.folder is None:
@@ -129,6 +147,11 @@ class FileJob:
         save_table(path, table, decimal_comma=self.decimal_comma, overwrite=self.overwrite)
 
 
+def _scaled(path: Path, opening: dict[str, Any]) -> MeshFile:
+    mesh, sizes = read_mesh(path), check_spacing("ZYX", opening.get("spacing"))
+    return mesh._replace(vertices=mesh.vertices * list(sizes.values()))
+
+
 def _outcome(source: Path, work: Callable[[], None]) -> Outcome:
     with collected_remarks() as said:
         try:
@@ -151,7 +174,7 @@ def into_folder(sources: Sequence[Path], folder: Path, suffix: str) -> list[tupl
 
 def _stem(source: Path) -> str:
     name = source.resolve()
-    while name.suffix.lower() in (*SUFFIXES, ".zarr", ".ome"):
+    while name.suffix.lower() in (*SUFFIXES, *MESH_SUFFIXES, ".zarr", ".ome"):
         name = name.with_suffix("")
     return name.name
 

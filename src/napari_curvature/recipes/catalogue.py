@@ -21,6 +21,7 @@ class Operation:
     """Of its widget, if it has one of its own."""
     paper: str = ""
     """Which paper to cite: see `paragraph.py`."""
+    reads: Literal["stack", "mesh"] = "stack"
 
     @property
     def function(self) -> Callable[..., Any]:
@@ -55,6 +56,14 @@ _LIST = [
               "denoised", paper="total"),
     Operation("measure_curvature", "measure", "table", "Each object's curvature was measured",
               title="Measure curvature", paper="contour"),
+    Operation("track_cells", "track", "tracks", "Cells were tracked through their divisions",
+              "tracked", "Track cells"),
+    Operation("kymograph", "kymograph", "table", "One outline was followed through time",
+              title="Kymograph", paper="contour"),
+    Operation("trace_filaments", "filaments", "table", "The centre lines of filaments were traced",
+              title="Trace filaments"),
+    Operation("mesh_curvature", "mesh", "table", "Curvature was measured on a triangle mesh",
+              reads="mesh"),
 ]
 # fmt: on
 OPERATIONS = {operation.name: operation for operation in _LIST}

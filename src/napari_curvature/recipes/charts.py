@@ -107,7 +107,16 @@ def _brightness(figure: Any, done: Measurement, row: int, column: str) -> None:
 def title_of(column: str, done: Measurement) -> str:
     """A column's name in words, with its unit."""
     length = shown(done.calibration.unit)
-    lengths = ("perimeter", "sigma", "length", "width", "centroid_z", "centroid_y", "centroid_x")
+    lengths = (
+        "perimeter",
+        "sigma",
+        "length",
+        "end_to_end",
+        "width",
+        "centroid_z",
+        "centroid_y",
+        "centroid_x",
+    )
     units = dict.fromkeys(lengths, length) | dict.fromkeys(("area", "enclosed_area"), f"{length}²")
     units |= dict.fromkeys(("largest", "smallest", "curvedness"), f"1/{length}")
     units |= {"volume": f"{length}³", "gaussian": f"1/{length}²", "time": "s"}

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from napari_curvature.engine.grid import Grid, resolve_grid
+from napari_curvature.measuring.filaments.function import trace_filaments
 from napari_curvature.measuring.objects import measure_curvature, measure_objects
-from napari_curvature.measuring.samples import Measured
-from napari_curvature.measuring.tables import object_table, point_table
+from napari_curvature.measuring.samples import Measured, Samples
+from napari_curvature.measuring.tables import axis_letters, frame_columns, object_table, point_table
 from napari_curvature.stack.calibration import Calibration
-from napari_curvature.stack.calls import unpacked
+from napari_curvature.stack.calls import grey, unpacked
 from napari_curvature.stack.stack import Stack
 
 _LAYOUT = ("labels", "axes", "spacing", "per_plane", "unit", "frame_interval")
@@ -71,3 +72,33 @@ def measure(
     options = {name: value for name, value in given.items() if name not in _LAYOUT}
     objects = measure_objects(given["labels"], grid, frames=frames, only=only, **options)
     return Measurement.of(objects, grid, (stack or labels).calibration)
+
+
+class _Traced(Measurement):
+    def points(self) -> pd.DataFrame:
+        # A filament is one piece.
+        return super().points().drop(columns="piece")
+
+
+def trace(image: Stack, parameters: dict[str, Any]) -> Measurement:
+    """Filaments as measured objects. `parameters` are those of `trace_filaments`."""
+    image = grey(image) or image
+    found = trace_filaments(image, **parameters)
+    grid = resolve_grid(image.shape, image.axes, image.spacing, parameters.get("per_plane", False))
+    order = frame_columns(tuple(range(len(grid.outer_dims))), grid)
+    names = sorted(order, key=order.__getitem__)[: len(grid.outer_dims)]
+    starts = np.flatnonzero(found.points["arc_length"].to_numpy() == 0)
+    columns = (axis_letters(grid), "weight", "curvature")
+    parts = zip(
+        *(np.split(found.points[name].to_numpy(), starts[1:]) for name in columns), strict=True
+    )
+    objects = [
+        Measured(
+            row["label"],
+            tuple(row[name] for name in names),
+            [Samples(points, weights, {"curvature": bend}, row["sigma"], closed=False)],
+            row["touches_border"],
+        )
+        for row, (points, weights, bend) in zip(found.table.to_dict("records"), parts, strict=False)
+    ]
+    return _Traced(objects, grid, image.calibration, found.table)

@@ -9,13 +9,15 @@ import napari_curvature as nc
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.remarks import remark
 from napari_curvature.io.draft import check_target
+from napari_curvature.io.meshes import save_mesh
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.saving import format_of, save_stack
 from napari_curvature.io.tables import save_table
 from napari_curvature.recipes.catalogue import Operation
+from napari_curvature.recipes.figure import write_figure
 from napari_curvature.stack.stack import Stack
 
-BESIDE = {"points": "_points.csv", "figure": ".png"}
+BESIDE = {"points": "_points.csv", "figure": ".png", "outlines": "", "table": "_tracks.csv"}
 """Parameters that ask for a further file: a path, or True for the output's name with this end."""
 
 
@@ -48,7 +50,7 @@ def further_files(parameters: dict[str, Any], output: Output) -> dict[str, Path]
     )
 
 
-def produce(operation: Operation, stack: Stack, parameters: dict[str, Any], output: Output) -> Any:
+def produce(operation: Operation, stack: Any, parameters: dict[str, Any], output: Output) -> Any:
     """Returns the result if it is a table."""
     further = further_files(parameters, output)
     for path in [*further.values(), *[output.target] * bool(operation.own_suffix)]:
@@ -60,17 +62,55 @@ def produce(operation: Operation, stack: Stack, parameters: dict[str, Any], outp
         return operation.function(stack, **parameters).save(
             output.target, overwrite=output.overwrite
         )
+    if operation.gives == "table":
+        return _tabulate(operation, stack, parameters, output, further)
     format_of(output.target)
     # A stack is lazy: its work is done as it is saved.
-    with stage(0, 0):
+    tracks = operation.gives == "tracks"
+    with stage(0, 0.5 * tracks):
         result = operation.function(stack, **parameters)
-    return save_stack(output.target, result, dtype=output.dtype, overwrite=output.overwrite)
+    with stage(0.5 * tracks, 1):
+        pixels = result.labels if tracks else result
+        save_stack(output.target, pixels, dtype=output.dtype, overwrite=output.overwrite)
+    if "table" in further:
+        output.table(result.table, further["table"])
+    return None
+
+
+def _tabulate(
+    operation: Operation,
+    source: Any,
+    parameters: dict[str, Any],
+    output: Output,
+    further: dict[str, Path],
+) -> Any:
+    if operation.reads == "mesh":
+        table = operation.function(source.vertices, source.faces, **parameters)
+        if "outlines" in further:
+            values = table.select_dtypes("number").drop(columns=[*"zyx", "time"])
+            columns = {name: column.to_numpy() for name, column in values.items()}
+            save_mesh(
+                further["outlines"],
+                source.vertices,
+                source.faces,
+                columns,
+                overwrite=output.overwrite,
+            )
+        return output.table(table)
+    result = operation.function(source, **parameters)
+    if not hasattr(result, "plot"):
+        _save_points(result.points, source, output, further)
+    elif "figure" in further:
+        write_figure(further["figure"], result.plot(), output.overwrite)
+    return output.table(result.table)
 
 
 def _measure(
     labels: Stack, parameters: dict[str, Any], output: Output, further: dict[str, Path]
 ) -> Any:
-    from napari_curvature.recipes.measurement import measure  # pandas is slow to import.
+    # These import pandas, which is slow.
+    from napari_curvature.recipes.exports import save_measured
+    from napari_curvature.recipes.measurement import measure
 
     finding = {
         name: parameters.pop(name, None) for name in ("find_cells", "diameter", "no_tracking")
@@ -85,6 +125,8 @@ def _measure(
             # This holds no points in memory.
             return output.table(nc.measure_curvature(labels, **parameters))
         done = measure(labels, parameters)
+    if "outlines" in further:
+        save_measured(further["outlines"], done.objects, done.grid, output.overwrite)
     _save_points(done.points(), parameters.get("image"), output, further)
     return output.table(done.table)
 

@@ -4,7 +4,7 @@ import base64
 import io
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from napari_curvature.methods.denoise.noise import Noise
 from napari_curvature.methods.filters.function import Filters
 from napari_curvature.recipes.catalogue import OPERATIONS
 
+_IN_CONSOLE = "# Run this in napari's console, with the layer open."
 _UNPACK = """
 def unpack(text):
     return np.load(io.BytesIO(base64.b64decode(text)))["arr_0"]
@@ -31,7 +32,7 @@ def script_for(history: Mapping[str, Any]) -> str:
     arrays: list[np.ndarray] = []
     lines = _lines(history, "result", arrays)
     if any("layer_to_stack(viewer" in line for line in lines):
-        lines.insert(0, "# Run this in napari's console, with the layer open.")
+        lines.insert(0, _IN_CONSOLE)
     return _assemble(arrays, lines)
 
 
@@ -73,6 +74,14 @@ def script_for_paths(paths: list[tuple[np.ndarray, bool]], sigma: float | None) 
     return _assemble(
         arrays, ["result = [", *(textwrap.indent(f"{c},", "    ") for c in calls), "]"]
     )
+
+
+def script_for_mesh(
+    layer: str, dims: Sequence[int], spacing: Sequence[float], sigma: float | None, unit: str | None
+) -> str:
+    vertices = f"mesh.vertices[:, {_literal(dims, [])}] * {_literal(spacing, [])}, mesh.faces"
+    call = _call("result = nc.mesh_curvature", vertices, {"sigma": sigma, "unit": unit}, [])
+    return _assemble([], [_IN_CONSOLE, f"mesh = viewer.layers[{layer!a}]", call])
 
 
 def _assemble(arrays: list[np.ndarray], lines: list[str]) -> str:

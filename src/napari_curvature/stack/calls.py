@@ -102,7 +102,7 @@ def unpacked(
     array = given[first] = as_array(stack.data if stack else given[first], first)
     # Labels from another program are uncalibrated; the image that they belong to is not.
     bare = stack is None or (stack.unit is None and set(stack.spacing) == {1})
-    if bare and (image := _grey(as_stack(given.get("image")))) and image.shape == array.shape:
+    if bare and (image := grey(as_stack(given.get("image")))) and image.shape == array.shape:
         stack = replace(image, data=array, steps=stack.steps if stack else (), record=None)
     if stack is not None:
         stack = stack.recalibrated(given.get("axes"), given.get("spacing"))
@@ -113,7 +113,7 @@ def unpacked(
     return stack, given
 
 
-def _grey(stack: Stack | None) -> Stack | None:
+def grey(stack: Stack | None) -> Stack | None:
     """The mean of the colours, without alpha."""
     if stack is None or "S" not in stack.axes:
         return stack
@@ -128,7 +128,7 @@ def _plain(value: Any, name: str, on: Stack | None) -> Any:
     if (own := as_stack(value)) is None:
         return value
     if name in ("image", "intensity") and not (on and "S" in on.axes):
-        own = _grey(own) or own
+        own = grey(own) or own
     if name == "intensity" and "C" in own.axes and not (on and "C" in on.axes):
         names = own.channel_names
         if len(set(names)) < own.channel_count:

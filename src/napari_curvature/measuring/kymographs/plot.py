@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from napari_curvature.measuring.kymographs.result import Kymograph
+from napari_curvature.stack.units import shown
 
 
 def draw(kymograph: Kymograph, figure: Figure | None) -> Figure:
@@ -16,10 +17,13 @@ def draw(kymograph: Kymograph, figure: Figure | None) -> Figure:
     figure = Figure(figsize=(6.5, 2 * count + 2)) if figure is None else figure
     figure.clear()
     figure.set_layout_engine("constrained")
-    *panels, last = (figure.add_subplot(count + 1, 1, row + 1) for row in range(count + 1))
+    wide = figure.get_figwidth() > 2 * figure.get_figheight()
+    shape = (1, count + 1) if wide else (count + 1, 1)
+    *panels, last = (figure.add_subplot(*shape, number + 1) for number in range(count + 1))
     for axes, name in zip(panels, kymograph.maps, strict=True):
         _draw_map(figure, axes, kymograph, name)
-    panels[-1].set_xlabel("position along the outline")
+    for axes in panels if wide else panels[-1:]:
+        axes.set_xlabel("position along the outline")
     _draw_correlations(last, kymograph)
     return figure
 
@@ -27,7 +31,8 @@ def draw(kymograph: Kymograph, figure: Figure | None) -> Figure:
 def _draw_map(figure: Figure, axes: Axes, kymograph: Kymograph, name: str) -> None:
     values, frames = kymograph.maps[name], kymograph.frames
     per = "s" if kymograph.frame_interval else "frame"
-    unit = {"curvature": f"1/{kymograph.unit}", "speed": f"{kymograph.unit}/{per}"}.get(name)
+    length = shown(kymograph.unit)
+    unit = {"curvature": f"1/{length}", "speed": f"{length}/{per}"}.get(name)
     known = values[np.isfinite(values)]
     low, high = np.percentile(known, [0.5, 99.5]) if len(known) else (0, 1)
     if unit:

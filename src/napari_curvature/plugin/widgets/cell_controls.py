@@ -15,9 +15,13 @@ STAINS = [
 ]
 
 
+def stain_choice() -> Any:
+    return controls.choice("Cells look", STAINS, "Automatic says what it chose.")
+
+
 class CellControls:
-    def __init__(self, seed_layers: Callable[[Any], list[tuple[str, Any]]]) -> None:
-        self.stain = controls.choice("Cells look", STAINS, "Automatic says what it chose.")
+    def __init__(self, seed_layers: Callable[[Any], list[tuple[str, Any]]], stain: Any) -> None:
+        self.stain = stain
         tip = "Of a typical cell, in the unit of the voxel size. A larger one splits less."
         self.diameter = controls.number("Diameter", 0, 0, 1e6, 1e-2, tip, zero_means="automatic")
         tip = "One cell for each label, such as the nuclei of another channel, or each point."

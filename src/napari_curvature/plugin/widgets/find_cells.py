@@ -6,7 +6,7 @@ from napari import Viewer
 from napari.layers import Labels, Points
 
 from napari_curvature.plugin.source import LayerSource
-from napari_curvature.plugin.widgets.cell_controls import CellControls
+from napari_curvature.plugin.widgets.cell_controls import CellControls, stain_choice
 from napari_curvature.plugin.widgets.image_panel import ImagePanel
 
 
@@ -17,7 +17,9 @@ class FindCells(ImagePanel):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self.cells = cells = CellControls(self.layers_of(Labels, Points, none="None"))
+        self.cells = cells = CellControls(
+            self.layers_of(Labels, Points, none="None"), stain_choice()
+        )
         super().__init__(napari_viewer, [cells.stain, cells.diameter, cells.seeds], [])
         self.hint.say("Gives each cell or nucleus a label. Touching ones are split.")
 

@@ -28,7 +28,7 @@ _panels: WeakSet["ImagePanel"] = WeakSet()
 class ImagePanel(Panel):
     """A subclass names its `operation` and gives its `parameters`."""
 
-    takes = (Image,)
+    takes: ClassVar[tuple[type[Layer], ...]] = (Image,)
     without_layer = "Open an image first, or try File > Open Sample > Curvature."
     operation: str
     restores: ClassVar[bool] = True
@@ -42,6 +42,7 @@ class ImagePanel(Panel):
         self.source: LayerSource | None = None
         self.preview: Preview | None = None
         self._request: Request | None = None
+        self.result: Result | None = None
         self._last: Layer | None = None
         self.preview_on = controls.check(
             "Preview", "Show the result for the plane and region in view."
@@ -141,6 +142,7 @@ class ImagePanel(Panel):
         if getattr(layer, "blending", "") == "additive":
             # Or it would be added to its own source.
             result.source.layer.visible = False
+        self.result = result
         self.on_result(layer)
         saved = result.metadata["steps"][-1].get("saved_as")
         large = [f"It is too large for memory, and is in {saved}."] * bool(saved)

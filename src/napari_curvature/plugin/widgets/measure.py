@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image, Labels, Layer, Points, Shapes
+from napari.layers import Image, Labels, Layer, Points, Shapes, Surface
 
 from napari_curvature.engine.remarks import collected_remarks
-from napari_curvature.plugin.calibration import METADATA_KEY
 from napari_curvature.plugin.edits import Edits
-from napari_curvature.plugin.measure_jobs import Settings, is_mask, of_labels, of_shapes
+from napari_curvature.plugin.measure_jobs import Settings, is_mask, of_labels, of_shapes, of_surface
 from napari_curvature.plugin.measured_layers import Drawing
-from napari_curvature.plugin.results import RESULTS_FOLDER, Result, compute_result, raw_image_of
-from napari_curvature.plugin.source import LayerSource, is_only_to_look_at, resolved
+from napari_curvature.plugin.results import RESULTS_FOLDER, Result, compute_result
+from napari_curvature.plugin.source import LayerSource, resolved
 from napari_curvature.plugin.tasks import Runner
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.cell_controls import CellControls
+from napari_curvature.plugin.widgets.outline_controls import OutlineControls
 from napari_curvature.plugin.widgets.table_panel import Outcome, TablePanel
 
 _EDIT_EVENTS = ("paint", "labels_update", "set_data")
@@ -25,36 +25,22 @@ _FAINT = 0.15
 
 
 class Measure(TablePanel):
-    takes = (Image, Labels, Shapes)
+    takes = (Image, Labels, Shapes, Surface)
     without_layer = "Open an image or labels first, or try File > Open Sample > Curvature."
 
     def __init__(self, napari_viewer: Viewer) -> None:
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._edits: Edits | None = None
-        self._chosen_for: Layer | None = None
         self._found: tuple[Any, Labels, list[str]] | None = None
         """The last cells that were found, with the settings that found them and the remarks."""
-        tip = "Each outline is moved onto this image's edge, which is far more exact than a mask."
-        self.image = controls.choice("Edges from", self.layers_of(Image, none="No image"), tip)
-        self.cells = CellControls(self.layers_of(Labels, Points, none="None"))
-        tip = "Another channel, to sample along each outline and relate to its curvature."
-        self.intensity = controls.choice("Brightness of", self.layers_of(Image, none="None"), tip)
-        tip = "Details smaller than this, in the unit of the voxel size, are smoothed away."
-        self.sigma = controls.number("Scale", 0, 0, 1e6, 1e-3, tip, zero_means="automatic")
-        sides = [(side.capitalize(), side) for side in ("across", "inside", "outside")]
-        self.band_side = controls.choice(
-            "Band", sides, "Where brightness is sampled, at the outline."
-        )
-        tip = "In the unit of the voxel size."
-        self.band_width = controls.number("Band width", 0, 0, 1e6, 1e-3, tip, zero_means="4 voxels")
+        self.outlines = shared = OutlineControls(self)
+        self.cells = CellControls(self.layers_of(Labels, Points, none="None"), shared.stain)
         tip = "Measure each connected piece of a label as an object, as a mask of 0 and 255 needs."
         self.split = controls.check("Split labels into pieces", tip)
         self.track = controls.check("Track cells over time", "A cell keeps its number.", True)
-        main = [self.image, self.cells.stain, self.intensity]
-        advanced = [self.cells.diameter, self.cells.seeds, self.sigma, self.band_side]
-        super().__init__(
-            napari_viewer, "Measure", main, [*advanced, self.band_width, self.split, self.track]
-        )
+        main = [shared.image, shared.stain, shared.intensity]
+        advanced = [self.cells.diameter, self.cells.seeds, *shared.advanced, self.split, self.track]
+        super().__init__(napari_viewer, "Measure", main, advanced)
         self._editor = Runner(self.native)
         self._after_pause = controls.timer(self.native, self.guarded(self._measure_edits))
 
@@ -64,23 +50,18 @@ class Measure(TablePanel):
         return super().missing() or ("Draw a path, polygon or ellipse." if undrawn else None)
 
     def on_input_changed(self) -> None:
-        layer = self.layer.value
-        if layer is not self._chosen_for:
-            self._chosen_for = layer
-            # A new layer may have reached the box above before it has reached this one.
-            self.image.reset_choices()
-            self.image.value = self._image_for(layer)
+        self.outlines.follow(self.layer.value)
 
     def on_settings_changed(self) -> None:
         layer, axes = self.layer.value, self.calibration.axes if self.calibration else ""
         raw, labels = isinstance(layer, Image), isinstance(layer, Image | Labels)
         self.cells.diameter.enabled = self.cells.seeds.enabled = raw
         self.track.enabled, self.split.enabled = raw and "T" in axes, labels and not raw
-        self.intensity.enabled = labels
-        self.band_side.enabled = self.band_width.enabled = (
-            labels and self.intensity.value is not None
+        self.outlines.refresh(labels)
+        snaps = "A path of a few clicks snaps to the image under Edges from. " * isinstance(
+            layer, Shapes
         )
-        finds = "Finds the cells and measures each outline. " * raw
+        finds = "Finds the cells and measures each outline. " * raw + snaps
         self.hint.say(
             f"{finds}Curvature is +1/R on a disc or ball of radius R, and negative in dents."
         )
@@ -89,7 +70,12 @@ class Measure(TablePanel):
         layer, settings = self.layer.value, self._settings()
         assert self.calibration is not None
         if isinstance(layer, Shapes):
-            self._run(layer, of_shapes(layer, self.calibration, settings), [])
+            image = settings.layers.get("image")
+            self._run(
+                image.layer if image else layer, of_shapes(layer, self.calibration, settings), []
+            )
+        elif isinstance(layer, Surface):
+            self._run(layer, of_surface(layer, self.calibration, settings.options["sigma"]), [])
         elif isinstance(layer, Labels):
             self._measure_labels(layer, settings, [])
         else:
@@ -102,34 +88,9 @@ class Measure(TablePanel):
             options |= {"no_tracking": not self.track.value}
         return "measure_curvature", lambda: options | {"figure": True}
 
-    def file_opening(self) -> dict[str, Any]:
-        """Each file's channel that the layer is of its own file."""
-        source = self.layer.value.metadata.get(METADATA_KEY, {}).get("source") or {}
-        return super().file_opening() | {"channel": source.get("channel")}
-
-    def _image_for(self, layer: Layer | None) -> Layer | None:
-        """Error bars need the noise, so it is the image before any denoising."""
-        if layer is None:
-            return None
-        alike = [one for one in self.images_like(layer) if not is_only_to_look_at(one)]
-        found = raw_image_of(layer)
-        return found if found in alike else next((one for one in alike if one.visible), None)
-
     def _settings(self) -> Settings:
-        options = {"stain": self.cells.stain.value, "sigma": self.sigma.value or None}
-        options |= {
-            "split": self.split.enabled and self.split.value,
-            "per_plane": self.per_plane.value,
-        }
-        layers = {"image": self.image.value}
-        if self.intensity.enabled and self.intensity.value is not None:
-            layers["intensity"] = self.intensity.value
-            options |= {
-                "band_side": self.band_side.value,
-                "band_width": self.band_width.value or None,
-            }
-        sources = {name: LayerSource(one) for name, one in layers.items() if one is not None}
-        return Settings(options, sources)
+        split = self.split.enabled and self.split.value
+        return self.outlines.settings(split=split, per_plane=self.per_plane.value)
 
     def _find_cells(self, layer: Image, settings: Settings) -> None:
         source, planes = LayerSource(layer, self.calibration), self.per_plane.value
@@ -210,8 +171,8 @@ class Measure(TablePanel):
         elif isinstance(layer, Labels):
             layer.opacity, layer.visible = _FAINT, True
             self.viewer.layers.selection.active = layer
-        elif isinstance(layer, Shapes):
-            layer.visible = False
+        elif isinstance(self.layer.value, Shapes):
+            self.layer.value.visible = False
 
     def _on_edit(self, event: Any) -> None:
         self._after_pause.start(_PAUSE_MILLISECONDS)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from napari.utils.notifications import show_info
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import (
     QCheckBox,
@@ -67,7 +68,9 @@ class MeasurementsView(QSplitter):
         self.rows = _table(self.model)
         tools = [QLabel("Keep"), self.filter_by, self.test, self.bound, self.whole_only, self.drop]
         self.addWidget(_column([QLabel("Colour by"), self.colour_by, *tools], self.rows))
-        saving = self.plot.save_button(self.status.setText)
+        saving = QPushButton("Save plot…")
+        saving.setToolTip("As PNG, SVG or PDF, on white.")
+        saving.clicked.connect(lambda: (said := self.plot.ask_and_save()) and show_info(said))
         self.addWidget(_column([self.chart, saving, self.status], self.plot))
         self.setSizes([640, 420])
         self.setChildrenCollapsible(False)
@@ -95,7 +98,7 @@ class MeasurementsView(QSplitter):
             _offer(self.colour_by, [*(pieces[0].values if pieces else ()), *numeric])
             _offer(self.filter_by, numeric)
             _offer(self.chart, charts_of(done))
-            self.whole_only.setEnabled("touches_border" in numeric)
+            self.whole_only.setChecked(False)
         rows = range(len(done.objects))
         self.row = next((row for row in rows if earlier and self._key(row) == earlier), -1)
         if self.row < 0:

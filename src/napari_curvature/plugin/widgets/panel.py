@@ -10,7 +10,7 @@ from weakref import WeakSet
 import numpy as np
 from magicgui import widgets
 from napari import Viewer
-from napari.layers import Layer
+from napari.layers import Image, Layer
 from qtpy.QtWidgets import QApplication
 
 from napari_curvature.plugin.calibration import (
@@ -124,6 +124,12 @@ class Panel(widgets.Container[Any]):
             return [(none, None)] * bool(none) + [(layer.name, layer) for layer in layers]
 
         return choices
+
+    def images_like(self, layer: Layer) -> list[Any]:
+        """The images with the same shape as `layer`, oldest first."""
+        shape = getattr(layer.data, "shape", ())[: layer.ndim]
+        images = (image for _, image in self.layers_of(Image)(None))
+        return [image for image in images if image.data.shape[: image.ndim] == shape]
 
     def fits(self, layer: Layer) -> bool:
         """Whether `layer` is worth offering unasked."""

@@ -9,7 +9,6 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from napari.settings import get_settings
 from napari.utils.theme import get_theme
-from qtpy.QtWidgets import QPushButton
 
 from napari_curvature.plugin.widgets.dialogs import PICTURES, ask_where
 from napari_curvature.recipes.batch import readable
@@ -38,20 +37,18 @@ class Plot(FigureCanvasQTAgg):
 
     def save(self, path: Path) -> None:
         with matplotlib.rc_context(_STYLE):
-            figure = Figure(figsize=(6.5, 3), layout="constrained")
+            figure = Figure(
+                figsize=(6.5, 3 if len(self.figure.axes) < 3 else 8), layout="constrained"
+            )
             self._chart(figure)
             write_figure(path, figure, overwrite=True)
 
-    def save_button(self, say: Callable[[str], None]) -> QPushButton:
-        def ask() -> None:
-            if place := ask_where(self, "plot", PICTURES):
-                try:
-                    self.save(place[0])
-                    say(f"Saved {place[0]}.")
-                except (OSError, ValueError) as error:
-                    say(readable(error))
-
-        button = QPushButton("Save plot…")
-        button.setToolTip("As PNG, SVG or PDF, on white.")
-        button.clicked.connect(ask)
-        return button
+    def ask_and_save(self) -> str:
+        """Returns what to tell the user."""
+        if (place := ask_where(self, "plot", PICTURES)) is None:
+            return ""
+        try:
+            self.save(place[0])
+        except (OSError, ValueError) as error:
+            return readable(error)
+        return f"Saved {place[0]}."

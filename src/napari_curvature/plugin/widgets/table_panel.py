@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from magicgui import widgets
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Layer
 
 from napari_curvature.io.tables import save_table
 from napari_curvature.plugin.calibration import METADATA_KEY
@@ -17,10 +17,13 @@ from napari_curvature.plugin.measured_layers import Drawing
 from napari_curvature.plugin.source import FORMAT_VERSION, LayerSource
 from napari_curvature.plugin.widgets.dialogs import DECIMAL_COMMA, PICTURES, TABLES, ask_where
 from napari_curvature.plugin.widgets.panel import NO_RESULT, Panel
+from napari_curvature.recipes.exports import save_measured
 from napari_curvature.recipes.figure import colour_limit, draw, write_figure
 from napari_curvature.recipes.measurement import Measurement
 from napari_curvature.recipes.paragraph import methods_paragraph
 from napari_curvature.recipes.script import script_for
+
+_MESHES, _ROIS = {"PLY mesh": ".ply", "VTK mesh": ".vtk"}, {"ImageJ ROIs": ".zip"}
 
 
 @dataclass
@@ -50,7 +53,7 @@ class TablePanel(Panel):
         self.linked: Linked | None = None
         self.outcome: Outcome | None = None
         self.points_button = widgets.PushButton(
-            text="Save points…", tooltip="A row per point, or the outlines."
+            text="Save points…", tooltip="A row per point; or ImageJ ROIs, or a mesh."
         )
         tip = "The image with its outlines, a colour bar and a scale bar, as PNG, SVG or PDF."
         self.figure_button = widgets.PushButton(text="Save figure…", tooltip=tip)
@@ -135,19 +138,27 @@ class TablePanel(Panel):
 
         self.start(work, lambda _: f"Saved {path}.")
 
-    def images_like(self, layer: Layer | None) -> list[Image]:
-        """The images on the same voxels as `layer`, oldest first."""
-        shape = getattr(getattr(layer, "data", None), "shape", ())[: getattr(layer, "ndim", 0)]
-        images = (image for _, image in self.layers_of(Image)(None))
-        return [image for image in images if image.data.shape[: image.ndim] == shape]
+    def file_opening(self) -> dict[str, Any]:
+        """Each file's channel that the layer is of its own file."""
+        source = self.layer.value.metadata.get(METADATA_KEY, {}).get("source") or {}
+        return super().file_opening() | {"channel": source.get("channel")}
 
     def save_result(self) -> None:
         if place := self._ask("curvature", TABLES):
             self.save(place[0], False, place[1] == DECIMAL_COMMA)
 
     def _ask_for_points(self) -> None:
-        if place := self._ask("curvature points", TABLES):
+        done = self.measurements
+        solid = self.outcome is not None and self.outcome.drawing.solid
+        others = _MESHES if solid else _ROIS if done and len(done.grid.dims) == 2 else {}
+        if (place := self._ask("curvature points", TABLES | others)) is None or done is None:
+            return
+        if place[0].suffix.lower() == ".csv":
             self.save(place[0], True, place[1] == DECIMAL_COMMA)
+        else:
+            self.start(
+                lambda: save_measured(place[0], done.objects, done.grid, True), "Saved {}.".format
+            )
 
     def _ask_for_figure(self) -> None:
         if place := self._ask("curvature", PICTURES):

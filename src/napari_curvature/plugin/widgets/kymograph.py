@@ -1,0 +1,145 @@
+"""The Kymograph widget: one outline over position and time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from magicgui import widgets
+from napari import Viewer
+from napari.layers import Labels
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from napari_curvature.engine.grid import resolve_grid
+from napari_curvature.engine.remarks import collected_remarks
+from napari_curvature.io.tables import save_table
+from napari_curvature.measuring.kymographs.function import kymograph
+from napari_curvature.plugin.geometry import placement
+from napari_curvature.plugin.marker import go_to, mark
+from napari_curvature.plugin.measured_layers import in_voxels
+from napari_curvature.plugin.source import LayerSource
+from napari_curvature.plugin.widgets import controls
+from napari_curvature.plugin.widgets.dialogs import DECIMAL_COMMA, TABLES, ask_where
+from napari_curvature.plugin.widgets.docks import show_below
+from napari_curvature.plugin.widgets.outline_controls import OutlineControls
+from napari_curvature.plugin.widgets.panel import NO_RESULT, Panel
+from napari_curvature.plugin.widgets.plots import Plot
+from napari_curvature.plugin.widgets.track_cells import NO_TIME
+from napari_curvature.recipes.paragraph import methods_paragraph
+from napari_curvature.recipes.script import script_for
+
+DOCK_NAME = "Curvature kymograph"
+
+
+class KymographView(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.plot = Plot(height=210)
+        self.on_hover: Callable[[Any], None] = lambda event: None
+        QVBoxLayout(self).addWidget(self.plot)
+        self.plot.mpl_connect("motion_notify_event", lambda event: self.on_hover(event))
+
+
+class Kymograph(Panel):
+    takes = (Labels,)
+    without_layer = "Open an image first, and run Measure curvature or Track cells on it."
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self.maps: Any = None
+        self._view: KymographView | None = None
+        tip = "The cell's number. It follows the label that is picked or clicked."
+        self.cell = widgets.SpinBox(label="Cell", value=1, min=1, max=2**31 - 1, tooltip=tip)
+        self.outlines = shared = OutlineControls(self)
+        self.rotation = controls.check("The cell turns", "Let the positions turn with it.")
+        self.plot_button = widgets.PushButton(text="Save plot…", tooltip="As PNG, SVG or PDF.")
+        main = [self.cell, shared.image, shared.intensity]
+        advanced = [shared.stain, *shared.advanced, self.rotation]
+        super().__init__(napari_viewer, "Labels", main, advanced, [], [self.plot_button])
+        self.save_button.text, self.per_plane.visible = "Save table…", False
+        self.plot_button.changed.connect(self._save_plot)
+        self.hint.say("Curvature, speed and brightness around one tracked cell, through time.")
+
+    def missing(self) -> str | None:
+        timeless = self.calibration is not None and "T" not in self.calibration.axes
+        return super().missing() or (NO_TIME if timeless else None)
+
+    def on_input_changed(self) -> None:
+        self.outlines.follow(self.layer.value)
+        self.events.follow_layer(self.layer.value, ["selected_label"], self._on_picked)
+        self._on_picked()
+
+    def on_settings_changed(self) -> None:
+        self.outlines.refresh(True)
+
+    def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
+        options = self.outlines.settings(**self._options()).options
+        return "kymograph", lambda: options | {"figure": True}
+
+    def run(self) -> None:
+        source = LayerSource(self.layer.value, self.calibration)
+        settings = self.outlines.settings(**self._options())
+
+        def work() -> Any:
+            with collected_remarks() as remarks:
+                maps = kymograph(source.stack(), **settings.parameters())
+            history = source.history()
+            step = {"operation": "kymograph", "parameters": settings.recorded(source.calibration)}
+            return maps, history | {"steps": [*history["steps"], step]}, remarks
+
+        def finish(done: Any) -> str:
+            self.maps, self._history, self._remarks = done
+            self._source, self._view = source, show_below(self.viewer, DOCK_NAME, KymographView)
+            self._view.on_hover = _marking(self.viewer, source, self.maps)
+            self._view.plot.show_chart(self.maps.plot)
+            self.fit_soon()
+            return " ".join(["Hover over a map to see the spot on the outline.", *self._remarks])
+
+        self.start(work, finish)
+
+    def script(self) -> str | None:
+        return None if self.maps is None else script_for(self._history)
+
+    def methods(self) -> str | None:
+        if self.maps is None:
+            return None
+        steps = [*self._history.get("earlier", ()), *self._history["steps"]]
+        return methods_paragraph(steps, self._source.calibration, self._remarks)
+
+    def save_result(self) -> None:
+        if self.maps is None:
+            self.message.say(NO_RESULT)
+        elif place := ask_where(self.native, "kymograph", TABLES):
+            table, comma = self.maps.table, place[1] == DECIMAL_COMMA
+            self.start(
+                lambda: save_table(place[0], table, decimal_comma=comma, overwrite=True),
+                "Saved {}.".format,
+            )
+
+    def _options(self) -> dict[str, Any]:
+        return {"label": self.cell.value, "rotation": self.rotation.value}
+
+    def _on_picked(self, event: Any = None) -> None:
+        if self.layer.value is not None and self.layer.value.selected_label:
+            self.cell.value = int(self.layer.value.selected_label)
+
+    def _save_plot(self) -> None:
+        self.message.say(NO_RESULT if self._view is None else self._view.plot.ask_and_save())
+
+
+def _marking(viewer: Viewer, source: LayerSource, maps: Any) -> Callable[[Any], None]:
+    place, grid = placement(source.layer), resolve_grid(source.data.shape, **source.grid)
+
+    def on_hover(event: Any) -> None:
+        spot = None
+        if event.inaxes is not None and event.inaxes.get_gid() in maps.maps:
+            cell = np.clip(
+                np.rint([event.ydata, event.xdata]), 0, np.array(maps.points.shape[:2]) - 1
+            )
+            frame, position = cell.astype(int).tolist()
+            index = tuple(frame * (grid.axes[dim] == "T") for dim in grid.outer_dims)
+            if np.isfinite(point := maps.points[frame, position]).all():
+                spot = in_voxels(point[None], index, grid)[0]
+                go_to(viewer, np.array(source.layer.data_to_world(spot)), centre=False)
+        mark(viewer, place, spot)
+
+    return on_hover
