@@ -3,8 +3,12 @@ theme: readthedocs
 nav:
   - index.md
   - walk-throughs.md
-  - curvatures.md
+  - fiji.md
+  - cells.md
   - measuring.md
+  - motion.md
+  - filaments.md
+  - curvatures.md
   - restoring.md
   - scripting.md
   - files.md

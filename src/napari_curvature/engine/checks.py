@@ -33,3 +33,9 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}.")
     return value
+
+
+def check_size(count: int, most: int, what: str, mend: str) -> None:
+    """Refuse at once what would run for days or out of memory."""
+    if count > most:
+        raise ValueError(f"There are {count:,} {what}, and the limit is {most:,}: {mend}.")

@@ -64,7 +64,7 @@ def scratched_cells() -> list[LayerData]:
 
 
 def nuclei() -> list[LayerData]:
-    """Twenty nuclei: ovals, and some with lobes or a dent. A few touch."""
+    """Twenty nuclei: ovals, and some with lobes or a dent."""
     random, (y, x) = np.random.default_rng(3), np.indices((300, 400))
     labels = np.zeros(y.shape, np.uint8)
     for number, (row, column) in enumerate(np.ndindex(4, 5)):

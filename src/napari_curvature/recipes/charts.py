@@ -60,15 +60,17 @@ def _object(figure: Any, done: Measurement, row: int, column: str) -> None:
 def _over_time(panel: Any, done: Measurement, label: int, column: str) -> None:
     table, interval = done.table, done.calibration.frame_interval
     labels, frames, values = (table[name].to_numpy() for name in ("label", "frame", column))
-    for other in [*table.label.unique()[:_MOST_LINES], label]:
-        rows = [row for row in np.flatnonzero(labels == other) if done.objects[row].pieces]
-        breaks = _jumps([done.objects[row] for row in rows])
-        line = (
-            np.insert(v[rows].astype(float), breaks, np.nan)
-            for v in (frames * (interval or 1), values)
-        )
-        colour, alpha = ("C0", 1) if other == label else ("grey", 0.4)
-        panel.plot(*line, ".-", color=colour, alpha=alpha, linewidth=0.8, markersize=3)
+
+    def line(of: int) -> np.ndarray:
+        rows = [row for row in np.flatnonzero(labels == of) if done.objects[row].pieces]
+        breaks = _jumps([done.objects[row] for row in rows]) if of == label else []
+        course = np.array([frames[rows] * (interval or 1), values[rows]], float)
+        return np.insert(course, [*breaks, len(rows)], np.nan, axis=1)
+
+    # As one broken line, which draws far faster than many.
+    others = np.hstack([line(other) for other in table.label.unique()[:_MOST_LINES]])
+    panel.plot(*others, color="grey", alpha=0.4, linewidth=0.6)
+    panel.plot(*line(label), ".-", color="C0", linewidth=1, markersize=3)
     panel.xaxis.get_major_locator().set_params(integer=True)
     panel.set(xlabel="Time (s)" if interval else "Frame", ylabel=title_of(column, done))
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.checks import check_count, check_number
+from napari_curvature.engine.checks import check_count, check_number, check_size
 from napari_curvature.engine.grid import Spacing
 from napari_curvature.engine.progress import report, stage
 from napari_curvature.engine.remarks import collected_remarks, remark
@@ -15,6 +15,7 @@ from napari_curvature.measuring.samples import Measured
 from napari_curvature.measuring.tracks.timeline import movie_grid
 from napari_curvature.stack.calls import takes_stacks
 
+_MOST_VALUES = 20_000_000
 Outline = tuple[Loop, dict[str, np.ndarray]]
 
 
@@ -100,6 +101,7 @@ def kymograph(
         )
     label = check_count("label", label, at_least=1)
     positions = check_count("positions", positions, at_least=8)
+    check_size(count * positions, _MOST_VALUES, "values in a map", "ask for fewer positions")
     interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
     if not isinstance(rotation, bool | np.bool_):
         raise TypeError(f"rotation must be True or False, got {rotation!r}.")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_curvature.engine.checks import check_number
+from napari_curvature.engine.checks import check_number, check_size
 from napari_curvature.engine.progress import report
 from napari_curvature.measuring.meshes.fitting import Fitter
 from napari_curvature.measuring.meshes.repair import Repaired, repaired
@@ -13,7 +13,7 @@ from napari_curvature.measuring.samples import Measured, Samples
 from napari_curvature.measuring.surfaces import areas_and_angle_deficits, surface_values
 
 # A patch has six unknowns.
-_FEWEST_VERTICES = 7
+_FEWEST_VERTICES, _MOST_FACES = 7, 20_000_000
 
 
 def mesh_curvature(
@@ -100,6 +100,9 @@ def _measured(
 ) -> tuple[Repaired, Samples, np.ndarray]:
     """The mesh, all its points as one piece, and each part's scale."""
     sigma = None if sigma is None else check_number("sigma", sigma)
+    check_size(
+        np.size(faces) // 3, _MOST_FACES, "faces", "decimate the mesh, or measure it in parts"
+    )
     report(0.0)
     mesh = repaired(vertices, faces)
     fitter = Fitter(mesh)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from napari_curvature.engine.arrays import Array
+from napari_curvature.engine.checks import check_size
 from napari_curvature.engine.grid import Grid, Spacing
 from napari_curvature.engine.lineage import Step, named, steps_of
 from napari_curvature.engine.progress import report, stage
@@ -20,6 +21,7 @@ from napari_curvature.measuring.tracks.timeline import movie_grid
 from napari_curvature.stack.calls import derived, unpacked
 from napari_curvature.stack.stack import Stack
 
+_MOST_OBJECTS = 100_000
 Census = dict[tuple[int, ...], Spots]
 
 
@@ -104,6 +106,7 @@ def _census(labels: Array, grid: Grid) -> tuple[Census, bool]:
                     reader = frame_reader(labels, grid, index, is_mask)
                 with stage(0.5, 1):
                     census[index] = find_spots(reader, grid)
+            check_size(len(census[index]), _MOST_OBJECTS, "objects in a frame", "track a crop")
         return census
 
     with stage(0, 0.8):

@@ -20,6 +20,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from napari_curvature.plugin.widgets.controls import timer
 from napari_curvature.plugin.widgets.plots import Plot
 from napari_curvature.plugin.widgets.table_model import TableModel
 from napari_curvature.recipes.charts import PROFILE, along, charts_of
@@ -64,7 +65,7 @@ class MeasurementsView(QSplitter):
         self.status.setToolTip("How many objects are kept.")
         self.status.setTextFormat(Qt.TextFormat.PlainText)
         self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.model = TableModel()
+        self.model, self._draw_soon = TableModel(), timer(self, self._draw)
         self.rows = _table(self.model)
         tools = [QLabel("Keep"), self.filter_by, self.test, self.bound, self.whole_only, self.drop]
         self.addWidget(_column([QLabel("Colour by"), self.colour_by, *tools], self.rows))
@@ -144,7 +145,9 @@ class MeasurementsView(QSplitter):
         self.kept = listed & ~dropped
         self.model.show_rows(table, listed, dropped)
         self.status.setText(problem or f"{self.kept.sum()} of {len(table)}")
-        self.select(self.row)
+        self._reselect()
+        # In a turn of its own, so that the window answers in between.
+        self._draw_soon.start()
         self.looks_changed.emit()
 
     def _drop_selected(self) -> None:
