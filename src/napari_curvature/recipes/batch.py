@@ -108,7 +108,9 @@ class FileJob:
                     stack.series_count,
                 )
             if table is not None:
-                tables.append(table.assign(file=source.name, series=opening.get("series") or 0))
+                # With its slash, a spreadsheet cannot take a folder's name for a number or date.
+                name = source.name + "/" * source.is_dir()
+                tables.append(table.assign(file=name, series=opening.get("series") or 0))
             return count
 
         for number, (source, target) in enumerate(pairs):
