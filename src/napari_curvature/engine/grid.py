@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Grid:
     def frame_shape(self) -> tuple[int, ...]:
         return tuple(self.shape[dim] for dim in self.dims)
 
-    @property
+    @cached_property
     def outer_dims(self) -> tuple[int, ...]:
         """The axes that are processed one index at a time."""
         return tuple(dim for dim in range(len(self.shape)) if dim not in self.dims)
