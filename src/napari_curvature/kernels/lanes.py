@@ -16,6 +16,7 @@ from numba.extending import intrinsic, models, overload, register_model
 WIDTH = 8
 Lanes: TypeAlias = Any
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 
 
 class _LanesType(types.Type):
@@ -73,6 +74,23 @@ def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
     return intrinsic(lambda typing, a, b: (_LANES(_LANES, _LANES), generate))
 
 
+def _log2(builder: Any, value: Any) -> Any:
+    bits = builder.sub(builder.bitcast(value, _INTEGERS), _INTEGERS([127 << 23] * WIDTH))
+    return builder.fmul(builder.sitofp(bits, _VECTOR), _VECTOR([2.0**-23] * WIDTH))
+
+
+def _exp2(builder: Any, value: Any) -> Any:
+    bits = builder.fptosi(builder.fmul(value, _VECTOR([2.0**23] * WIDTH)), _INTEGERS)
+    return builder.bitcast(builder.add(bits, _INTEGERS([127 << 23] * WIDTH)), _VECTOR)
+
+
+def _from_bits(emit: Callable[[Any, Any], Any]) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *arguments)
+
+    return intrinsic(lambda typing, a: (_LANES(_LANES), generate))
+
+
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
     apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b))
     overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _LANES else None)
@@ -87,6 +105,8 @@ root = _unary("sqrt")
 greatest = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 unless_nan = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("==", a, a), a, b))
 """The first where it is a number, else the second."""
+rough_log2, rough_exp2 = _from_bits(_log2), _from_bits(_exp2)
+"""Exact at powers of two and linear between them. Exponents must stay within 126 of zero."""
 
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")

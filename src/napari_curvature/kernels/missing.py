@@ -65,6 +65,15 @@ def widen(mask: np.ndarray, distance: int = 1) -> np.ndarray:
     return mask
 
 
+def bounding_box(mask: np.ndarray, margins: Sequence[int]) -> tuple[slice, ...]:
+    """Around the True voxels, of which there must be some."""
+    box = []
+    for axis, margin in enumerate(margins):
+        used = np.flatnonzero(mask.any(axis=tuple(a for a in range(mask.ndim) if a != axis)))
+        box.append(slice(max(int(used[0]) - margin, 0), int(used[-1]) + 1 + margin))
+    return tuple(box)
+
+
 @kernel
 def _fill(values: np.ndarray, missing: np.ndarray) -> None:
     depth, height, width = values.shape

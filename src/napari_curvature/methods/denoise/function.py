@@ -1,15 +1,28 @@
-"""Denoising by total curvature and a second-order term, scaled by the noise."""
+"""Denoising by total curvature and a second-order term, refined by a Wiener filter."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from napari_curvature.engine.arrays import Array
+import numpy as np
+
+from napari_curvature.engine.arrays import Array, float_dtype
 from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.run import Job, run
 from napari_curvature.methods.denoise.model import Model
-from napari_curvature.methods.denoise.noise import NoiseArgument, noise_table
+from napari_curvature.methods.denoise.noise import (
+    NoiseArgument,
+    noise_table,
+    read_noise,
+    read_plain_noise,
+)
+from napari_curvature.methods.denoise.merging import Merging
+from napari_curvature.methods.denoise.outliers import replace_outliers
+from napari_curvature.methods.denoise.pipeline import Pipeline
+from napari_curvature.methods.denoise.survey import Survey, survey_table
 from napari_curvature.methods.penalties import PENALTIES
 from napari_curvature.stack.calls import recorded
 
@@ -22,6 +35,9 @@ def tc_denoise(
     *,
     strength: float = 1.0,
     noise: NoiseArgument = None,
+    refine: bool = True,
+    use_time: bool = True,
+    remove_hot_pixels: bool = False,
     penalty: str = "absolute",
     time_coupling: float = 0.0,
     axes: str | None = None,
@@ -33,7 +49,8 @@ def tc_denoise(
     It lowers `(u - image)**2 / 2 + w1 * phi(kappa) * |gradient u| + w2 * |Hessian u|`, where
     `kappa` is the total curvature of Zhong, Li, Yang and Duan, *Minimizing Discrete Total
     Curvature for Image Processing*. The weights follow the local noise level and relax where
-    there is structure. `a * image + b` gives `a * result + b`.
+    there is structure. That result then guides a Wiener filter of the image, in overlapping
+    cosine windows. `a * image + b` gives `a * result + b`, and padding of zeros stays as it is.
 
     Parameters
     ----------
@@ -43,12 +60,21 @@ def tc_denoise(
         Scales the automatic choice: 0.5 keeps more grain and detail, 2 smooths more.
     noise : float, Noise, or a sequence with one per channel, optional
         A standard deviation, or what `estimate_noise` gave. By default it is estimated, which
-        reads a bounded sample of a lazy image at once.
+        reads a bounded sample of a lazy image at once. So does `refine`.
+    refine : bool
+        Follow the model with the Wiener filter, and let the data say how far planes and frames
+        belong together. Without it the model runs alone, two to three times as fast, and dim
+        images come out blotchy.
+    use_time : bool
+        Where `axes` has a T, average each frame with up to four on either side, wherever they
+        show the same thing. It needs `refine`.
+    remove_hot_pixels : bool
+        First replace single pixels and pairs that stand far above their neighbours and the noise.
     penalty : {"absolute", "roto_translation", "squared"}
         The form of `phi`, as in `tc_admm`.
     time_coupling : float
-        0 to 1: how much the frames before and after count, beside the nearest voxels in
-        space. It helps still scenes and smears fast ones.
+        0 to 1: how much the frames before and after count at least, whatever they show. It
+        smears what moves. Without `refine`, it is the only way to use time.
     axes, spacing, per_plane
         The image's layout. Only the ratios of `spacing` matter.
 
@@ -66,24 +92,76 @@ def tc_denoise(
     True
     """
     grid = resolve_grid(image.shape, axes, spacing, per_plane)
-    grid = _coupled(grid, check_number("time_coupling", time_coupling, zero=True, at_most=1))
+    for name, value in (
+        ("refine", refine),
+        ("use_time", use_time),
+        ("remove_hot_pixels", remove_hot_pixels),
+    ):
+        if not isinstance(value, bool | np.bool_):
+            raise TypeError(f"{name} must be True or False, got {value!r}.")
+    coupling = check_number("time_coupling", time_coupling, zero=True, at_most=1)
+    coupled = _coupled(grid, coupling)
     model = Model(
         strength=check_number("strength", strength, zero=True, at_most=MAX_STRENGTH),
         penalty=check_choice("penalty", penalty, PENALTIES),
     )
-    return denoise(image, grid, model, noise)
+    if not refine:
+        return denoise(image, coupled, model, noise, remove_hot_pixels)
+    pipeline = Pipeline(model, Merging(bool(use_time), coupling), bool(remove_hot_pixels))
+    return denoise_and_refine(image, grid, pipeline, noise)
 
 
-def denoise(image: Array, grid: Grid, model: Model, noise: NoiseArgument) -> Array:
-    table = noise_table(noise, image, grid)
+def denoise(
+    image: Array, grid: Grid, model: Model, noise: NoiseArgument, remove_hot_pixels: bool = False
+) -> Array:
+    """The variational model alone."""
+    table = noise_table(noise, image, grid, read_noise if remove_hot_pixels else read_plain_noise)
+    solve = partial(_cool_and_solve, model) if remove_hot_pixels else model.solve
     job = Job(
-        partial(model.solve, ratios=grid.ratios),
+        partial(solve, ratios=grid.ratios),
         halo=model.halo(grid.ratios, table.ravel().tolist()),
         work_arrays={2: 17, 3: 21, 4: 26}[len(grid.dims)],
         exact=False,
         cache_voxels=2**17,
     )
     return run(job, grid, image, table)
+
+
+def _cool_and_solve(
+    model: Model, block: np.ndarray, noises: np.ndarray, ratios: Sequence[float]
+) -> np.ndarray:
+    values = block.astype(float_dtype(block.dtype), order="C")
+    replace_outliers(values, noises.item())
+    return model.solve(values, noises, ratios)
+
+
+def denoise_and_refine(image: Array, grid: Grid, pipeline: Pipeline, noise: NoiseArgument) -> Array:
+    table = survey_table(image, grid, noise, with_time=bool(pipeline.merging.reach))
+    surveys: list[Survey] = table.ravel().tolist()
+    if all(len(survey.ratios) == 2 for survey in surveys):
+        grid = grid.planes()
+    halos = [(0, *pipeline.halo(survey))[-len(grid.dims) :] for survey in surveys]
+    halo, frames = tuple(map(max, zip(*halos, strict=True))), 1
+    work_arrays = {2: 19, 3: 23}[len(grid.dims)]
+    # Windows lie on a lattice of the whole image, so each block is told where it is.
+    places = [
+        np.arange(grid.shape[dim]).reshape([-1 if d == dim else 1 for d in range(image.ndim)])
+        for dim in grid.dims
+    ]
+    if any(survey.shared_in_time is not None for survey in surveys):
+        grid, halo = _coupled(grid, 1), (pipeline.merging.reach, *halo)
+        frames = min(grid.frame_shape[0], 2 * halo[0] + 1)
+        # Frames are solved one at a time, and only a few are held as floats.
+        work_arrays = 2 + math.ceil(work_arrays / frames) + 2
+    job = Job(
+        pipeline.fill,
+        halo,
+        work_arrays,
+        exact=False,
+        cache_voxels=2**18 * frames,
+        in_place=True,
+    )
+    return run(job, grid, image, table, *places)
 
 
 def _coupled(grid: Grid, coupling: float) -> Grid:

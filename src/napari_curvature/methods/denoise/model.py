@@ -50,7 +50,7 @@ class Model:
 
     def halo(self, ratios: Sequence[float], noises: Sequence[Noise]) -> tuple[int, ...]:
         """Beyond this a voxel's influence is under 2% of the noise."""
-        effort = max(self._effort(noise) for noise in noises)
+        effort = max(self.effort(noise) for noise in noises)
         reach = 17.5 * sparseness(ratios) * max(effort, 1) ** 0.6
         return tuple(math.ceil(2 + reach * ratio) for ratio in ratios)
 
@@ -68,19 +68,18 @@ class Model:
         offset = float(known.mean(dtype=float))
         scaled = ((result - offset) / unit).astype(np.float32, copy=False)
         start = scaled if missing is None else smooth_into_holes(scaled, missing, ratios)
-        level = _local_level(start, unit, offset, noise, ratios)
-        smooth = self._minimise(scaled, start, level, ratios, self._effort(noise))
-        low = -np.inf if noise.low is None else np.minimum(result, noise.low)
-        high = np.inf if noise.high is None else np.maximum(result, noise.high)
+        level = local_level(start, unit, offset, noise, ratios)
+        smooth = self.minimise(scaled, start, level, ratios, self.effort(noise))
+        low, high = noise.bounds(result)
         # Adding the change keeps float64 input precise, and missing voxels NaN.
         result += unit * (smooth - scaled)
         return np.clip(result, low, high, out=result)
 
-    def _effort(self, noise: Noise) -> float:
+    def effort(self, noise: Noise) -> float:
         """Stronger smoothing and coarser grain take more iterations."""
         return max(self.strength, 1) ** 0.75 * correlation_gain(noise)
 
-    def _minimise(
+    def minimise(
         self,
         target: np.ndarray,
         start: np.ndarray,
@@ -90,7 +89,7 @@ class Model:
     ) -> np.ndarray:
         sparse = sparseness(ratios)
         first, second = level * sparse**3, level * sparse**0.25
-        solver = Solver(_blur(start.copy(), _START_BLUR, ratios), ratios)
+        solver = Solver(blur(start.copy(), _START_BLUR, ratios), ratios)
         solver.target[...] = target
         solver.first[...] = _PILOT_WEIGHT * first * bool(self.first)
         solver.second[...] = _PILOT_WEIGHT * second * bool(self.second)
@@ -99,7 +98,7 @@ class Model:
             norms = solver.norms()
             step = np.square(norms[1] * (self.relax / _STEP_BEND / level))
             slope, bend = (
-                _blur(np.minimum(norm, cap * level), _STRUCTURE_BLUR * sparse**1.5, ratios)
+                blur(np.minimum(norm, cap * level), _STRUCTURE_BLUR * sparse**1.5, ratios)
                 * (self.relax * sparse / level)
                 for norm, cap in zip(norms, _STRUCTURE_CAPS, strict=True)
             )
@@ -110,17 +109,18 @@ class Model:
         return solver.u
 
 
-def _blur(values: np.ndarray, width: float, ratios: Sequence[float]) -> np.ndarray:
+def blur(values: np.ndarray, width: float, ratios: Sequence[float]) -> np.ndarray:
+    """`width` is in finest voxels. `values` are contiguous, and are overwritten."""
     return gaussian_smooth(values, [width * ratio for ratio in ratios], truncate=2.6)
 
 
-def _local_level(
+def local_level(
     scaled: np.ndarray, unit: float, offset: float, noise: Noise, ratios: Sequence[float]
 ) -> np.ndarray | float:
     """The noise around each voxel over `noise.sigma`."""
     if not noise.growth:
         return 1.0
-    brightness = _blur(scaled.copy(), _BRIGHTNESS_BLUR * sparseness(ratios) ** 1.5, ratios)
+    brightness = blur(scaled.copy(), _BRIGHTNESS_BLUR * sparseness(ratios) ** 1.5, ratios)
     growth = noise.growth / noise.sigma**2
     variance = growth * unit * brightness + (1 + growth * (offset - noise.level))
     variance = np.maximum(variance, (noise.floor / noise.sigma) ** 2)

@@ -1,8 +1,8 @@
 """The noise model that restoration scales itself by, and its estimate from an image."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,18 @@ from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.sampling import channel_shape, channels, sample_windows
-from napari_curvature.methods.denoise.noise_fit import fit_noise
+from napari_curvature.methods.denoise.noise_fit import fit_noise, without_saturation
+from napari_curvature.methods.denoise.spectrum import (
+    BANDS,
+    bell_spectrum,
+    measure_spectrum,
+    resampled,
+)
+from napari_curvature.methods.flaws import find_flaws
 from napari_curvature.stack.calls import takes_stacks
+
+# Below this correlation, noise is taken to be white.
+_LEAST_CORRELATION = 0.1
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,9 @@ class Noise:
         About the correlation between the noise of neighbouring pixels in a plane, 0 to 1.
     low, high : float or None
         The intensities at which the image is clipped, if it is.
+    spectrum : tuple of float
+        For correlated noise, its power over the variance in 8 by 8 bands of frequency, along Y
+        and X. If empty, it follows from `correlation`.
     """
 
     sigma: float
@@ -44,6 +57,7 @@ class Noise:
     correlation: float = 0.0
     low: float | None = None
     high: float | None = None
+    spectrum: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         check_number("noise sigma", self.sigma, zero=True)
@@ -52,6 +66,20 @@ class Noise:
         for name in ("level", "growth", "low", "high"):
             if not math.isfinite(getattr(self, name) or 0):
                 raise ValueError(f"noise {name} must be finite, got {getattr(self, name)}.")
+        powers = tuple(check_number("noise spectrum", power) for power in self.spectrum)
+        if len(powers) not in (0, BANDS**2):
+            raise ValueError(f"noise spectrum needs {BANDS**2} values or none, got {len(powers)}.")
+        # Scripts and records hand it over as a list.
+        object.__setattr__(self, "spectrum", powers)
+
+    def variance(self, intensity: np.ndarray) -> np.ndarray:
+        """The variance at each of these intensities."""
+        return np.maximum(self.sigma**2 + self.growth * (intensity - self.level), self.floor**2)
+
+    def bounds(self, values: np.ndarray) -> tuple[Any, Any]:
+        """The range that denoised `values` are held to."""
+        low = -np.inf if self.low is None else np.minimum(values, self.low)
+        return low, np.inf if self.high is None else np.maximum(values, self.high)
 
 
 NoiseArgument = float | Noise | Sequence[float | Noise] | None
@@ -65,7 +93,7 @@ def estimate_noise(
 
     It reads about a million pixels per channel, spread over all planes and frames, at places
     that depend only on the image's shape. Pass the result to `tc_denoise` as `noise` to treat
-    a whole experiment alike.
+    a whole experiment alike. Padding, saturated areas and hot pixels are left out.
 
     Parameters
     ----------
@@ -90,13 +118,36 @@ def estimate_noise(
     return tuple(table.flat) if channels(grid)[0] else table.item()
 
 
-def noise_table(noise: NoiseArgument, image: Array, grid: Grid) -> np.ndarray:
+def read_noise(windows: Sequence[np.ndarray]) -> Noise:
+    """The noise in these 2D windows of one channel, apart from their flaws."""
+    flaws = find_flaws(windows)
+    mended = [flaws.mend(window).astype(float) for window in windows]
+    usable, ceiling = without_saturation(mended)
+    noise = Noise(**fit_noise(usable) | ceiling)
+    if noise.correlation < _LEAST_CORRELATION:
+        return noise
+    # Patches take the mean of this, which for a line is the variance at their mean.
+    variances = [noise.variance(window) for window in usable]
+    return replace(noise, spectrum=measure_spectrum(usable, variances, noise.correlation))
+
+
+def read_plain_noise(windows: Sequence[np.ndarray]) -> Noise:
+    """The noise of every pixel as it stands, which the unrefined model goes by."""
+    return Noise(**fit_noise(windows))
+
+
+def noise_table(
+    noise: NoiseArgument,
+    image: Array,
+    grid: Grid,
+    read: Callable[[Sequence[np.ndarray]], Noise] = read_noise,
+) -> np.ndarray:
     """Each channel's `Noise`, given or estimated, in an array that broadcasts over the image."""
     table = np.empty(channel_shape(grid), object)
     given: Any = noise
     if noise is None:
         samples = (sample_windows(image, grid.planes(), channel) for channel in channels(grid))
-        given = [Noise(**fit_noise(windows)) for windows in samples]
+        given = [read(windows) for windows in samples]
     elif isinstance(noise, str) or not np.iterable(noise):
         given = [noise] * table.size
     if len(given) != table.size:
@@ -115,3 +166,18 @@ def correlation_gain(noise: Noise) -> float:
     """How many times larger white noise would have to be to hide as much structure."""
     # The sum of the correlations at all distances, taken to fall off as a Gaussian.
     return sum(noise.correlation ** (lag * lag) for lag in range(-8, 9))
+
+
+def power_spectrum(noise: Noise, side: int) -> np.ndarray:
+    """The variance of each cosine coefficient of a window `side` wide, over a pixel's."""
+    if noise.spectrum:
+        return resampled(noise.spectrum, side)
+    return bell_spectrum(noise.correlation * (noise.correlation >= _LEAST_CORRELATION), side)
+
+
+def share_after_blur(noise: Noise, *widths: float) -> float:
+    """The part of the variance that a Gaussian in the plane leaves, or a difference of two."""
+    side = 64
+    squares = np.square(np.pi * (np.indices((side, side)) + 0.5) / side).sum(axis=0)
+    passed = [np.exp(-0.5 * width**2 * squares) for width in widths]
+    return float(np.mean(np.square(passed[0] - sum(passed[1:])) * power_spectrum(noise, side)))

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from napari_curvature.kernels.missing import widen
+
 _PATCH = 16
 _MOST_PATCHES = 5000
 _BAND_EDGES = (0.1, 0.21, 0.36)  # cycles per pixel
@@ -71,6 +73,18 @@ def fit_noise(windows: Sequence[np.ndarray]) -> dict[str, Any]:
         "floor": unit * math.sqrt(fit.least),
         "correlation": fit.correlation,
     }
+
+
+def without_saturation(
+    windows: Sequence[np.ndarray],
+) -> tuple[Sequence[np.ndarray], dict[str, float]]:
+    """Float `windows` with NaN in and beside saturated areas, and their value as `high`."""
+    top = max(float(w.max(where=np.isfinite(w), initial=-np.inf)) for w in windows)
+    areas = [~widen(window != top) for window in windows]
+    if sum(area.sum() for area in areas) <= _CLIPPED_SHARE * sum(area.size for area in areas):
+        return windows, {}
+    cut = [np.where(widen(a, 3), np.nan, w) for a, w in zip(areas, windows, strict=True)]
+    return cut, {"high": top}
 
 
 def _fit(pixels: np.ndarray) -> _Fit | None:

@@ -12,7 +12,8 @@ from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import compute, stage
 from napari_curvature.engine.pyramid import double, halve, pool_all, pool_mean
 from napari_curvature.engine.run import Job, run
-from napari_curvature.methods.inpaint.model import bounding_box, fill_block
+from napari_curvature.kernels.missing import bounding_box
+from napari_curvature.methods.inpaint.model import fill_block
 from napari_curvature.stack.calls import recorded
 
 # Rounds of re-reading the directions, and iterations in each. Coarse levels have few voxels to

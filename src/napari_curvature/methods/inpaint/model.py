@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_curvature.engine.arrays import float_dtype
 from napari_curvature.engine.progress import check_cancelled
-from napari_curvature.kernels.missing import widen
+from napari_curvature.kernels.missing import bounding_box, widen
 from napari_curvature.kernels.runs import blur_along, extremes_along, runs_of
 from napari_curvature.kernels.total import plane_constants
 from napari_curvature.methods.inpaint import fill, steering
@@ -45,15 +45,6 @@ def fill_block(
         filler = _Filler(result[box], holes[box], ratios)
         result[box][holes[box]] = filler.solve(rounds, iterations)
     return result
-
-
-def bounding_box(mask: np.ndarray, margins: Sequence[int]) -> tuple[slice, ...]:
-    """Around the True voxels, of which there must be some."""
-    box = []
-    for axis, margin in enumerate(margins):
-        used = np.flatnonzero(mask.any(axis=tuple(a for a in range(mask.ndim) if a != axis)))
-        box.append(slice(max(int(used[0]) - margin, 0), int(used[-1]) + 1 + margin))
-    return tuple(box)
 
 
 class _Filler:

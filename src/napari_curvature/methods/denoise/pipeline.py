@@ -1,0 +1,160 @@
+"""One block through all stages: flaws, neighbouring frames, the model, the refinement."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_curvature.engine.arrays import float_dtype
+from napari_curvature.engine.blocks import Block, overlap
+from napari_curvature.engine.grid import Region
+from napari_curvature.kernels.missing import bounding_box, find_missing, smooth_into_holes
+from napari_curvature.methods.denoise.merging import Frame, Merging, with_looks
+from napari_curvature.methods.denoise.model import Model, local_level
+from napari_curvature.methods.denoise.noise import correlation_gain
+from napari_curvature.methods.denoise.outliers import replace_outliers
+from napari_curvature.methods.denoise.refinement import refine
+from napari_curvature.methods.denoise.survey import Survey
+
+# What the windows add to the model's halo, by the number of dimensions, and the least that they need.
+_WINDOW_HALO, _LEAST_HALO = {2: (10, 10), 3: (0, 3, 3)}, 6
+# The refinement knows the noise's spectrum, and wants a pilot that has kept more than it would alone.
+_GAIN_POWER = 0.15
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    model: Model = Model()
+    merging: Merging = Merging()
+    remove_hot_pixels: bool = False
+
+    def halo(self, survey: Survey) -> tuple[int, ...]:
+        """In space. Beyond this a voxel's influence is under 2% of the noise."""
+        own = self.model.halo(survey.ratios, [survey.noise])
+        return tuple(
+            max(a + b, _LEAST_HALO) for a, b in zip(own, _WINDOW_HALO[len(own)], strict=True)
+        )
+
+    def fill(
+        self,
+        block: np.ndarray,
+        surveys: np.ndarray,
+        *places: np.ndarray,
+        keep: Region,
+        out: np.ndarray,
+    ) -> None:
+        """`places` give the position in the image along each spatial axis. Time comes first."""
+        survey: Survey = surveys.item()
+        origin = [int(place.flat[0]) for place in places]
+        if block.ndim == len(places):
+            block, out, keep = block[None], out[None], (slice(0, 1), *keep)
+        if len(places) == len(survey.ratios):
+            self._fill_movie(block, survey, origin, keep, out)
+            return
+        for z in range(keep[1].start, keep[1].stop):
+            plane = out[:, z - keep[1].start]
+            self._fill_movie(block[:, z], survey, origin[1:], (keep[0], *keep[2:]), plane)
+
+    def _fill_movie(
+        self,
+        movie: np.ndarray,
+        survey: Survey,
+        origin: Sequence[int],
+        keep: Region,
+        out: np.ndarray,
+    ) -> None:
+        noise, ratios, shared = survey.noise, survey.ratios, survey.shared_in_time
+
+        @functools.lru_cache(maxsize=2 * self.merging.reach + 2)
+        def neighbour(time: int) -> Frame | None:
+            if not 0 <= time < len(movie):
+                return None
+            return with_looks(_scaled(self._mended(movie[time], survey), survey), noise, ratios)
+
+        for time, target in enumerate(out, keep[0].start):
+            values = self._mended(movie[time], survey)
+            target[...] = values[keep[1:]]
+            if self._has_noise(values, survey):
+                frame = _scaled(values, survey)
+                del values
+                data, variance = frame.values, np.ones_like(frame.values)
+                if shared is not None:
+                    lags = range(-self.merging.reach, self.merging.reach + 1)
+                    around = {lag: neighbour(time + lag) for lag in lags}
+                    data, variance = self.merging.merge(around.get, ratios, shared)
+                change = self._solve(
+                    frame._replace(values=data), variance, survey, origin, keep[1:]
+                )
+                change -= frame.values[keep[1:]]
+                low, high = noise.bounds(target)
+                # Adding the change keeps float64 input precise, and missing voxels NaN.
+                target += noise.sigma * change.astype(target.dtype, copy=False)
+                np.clip(target, low, high, out=target)
+            if survey.padded:
+                target[movie[time][keep[1:]] == 0] = 0
+
+    def _mended(self, frame: np.ndarray, survey: Survey) -> np.ndarray:
+        """A float copy, NaN where there is no data."""
+        values = frame.astype(float_dtype(frame.dtype), order="C")
+        if (missing := find_missing(values)) is not None:
+            values[missing] = np.nan
+        if survey.padded:
+            values[frame == 0] = np.nan
+        if self.remove_hot_pixels:
+            replace_outliers(values, survey.noise)
+        return values
+
+    def _has_noise(self, values: np.ndarray, survey: Survey) -> bool:
+        """Noise below the data's rounding cannot be told from it."""
+        span = float(np.fmax.reduce(values, None)) - float(np.fmin.reduce(values, None))
+        return min(self.model.strength, 1) * survey.noise.sigma > 1e-12 * span
+
+    def _solve(
+        self,
+        frame: Frame,
+        variance: np.ndarray,
+        survey: Survey,
+        origin: Sequence[int],
+        keep: Region,
+    ) -> np.ndarray:
+        """The part `keep` of the denoised frame. Straight edges of padding are its borders."""
+        data, missing = frame.values, frame.missing
+        result = data[keep].copy()
+        box = tuple(slice(0, length) for length in data.shape)
+        if missing is not None:
+            box = bounding_box(~missing, [0] * data.ndim)
+            data, missing, variance = data[box].copy(), missing[box], variance[box]
+        if (wanted := overlap(keep, box)) is None:
+            return result
+        pilot = self._pilot(data, missing, variance, survey)
+        if missing is not None:
+            data[missing] = pilot[missing]
+        corner = [start + part.start for start, part in zip(origin, box, strict=True)]
+        variance = variance * np.float32(self.model.strength)
+        result[Block(wanted, keep).keep] = refine(
+            data, pilot, variance, survey, corner, Block(wanted, box).keep
+        )
+        return result
+
+    def _pilot(
+        self, data: np.ndarray, missing: np.ndarray | None, variance: np.ndarray, survey: Survey
+    ) -> np.ndarray:
+        noise, ratios = survey.noise, survey.ratios
+        # Much weaker than the default, the model would leave spikes of noise for the filter to keep.
+        strength = max(self.model.strength, self.model.strength**0.4)
+        unit = np.float32(strength * correlation_gain(noise) ** _GAIN_POWER)
+        start = data / unit
+        target = start if missing is None else np.where(missing, np.float32(np.nan), start)
+        level = local_level(start, noise.sigma * float(unit), noise.level, noise, ratios)
+        effort = self.model.effort(noise)
+        return unit * self.model.minimise(target, start, level * np.sqrt(variance), ratios, effort)
+
+
+def _scaled(values: np.ndarray, survey: Survey) -> Frame:
+    scaled = ((values - survey.noise.level) / survey.noise.sigma).astype(np.float32, copy=False)
+    missing = find_missing(scaled)
+    if missing is not None:
+        scaled = smooth_into_holes(scaled, missing, survey.ratios)
+    return Frame(scaled, missing)

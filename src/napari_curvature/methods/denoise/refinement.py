@@ -1,0 +1,204 @@
+"""The second stage: Wiener filters of several window sizes, guided by the model's result.
+
+Large windows give flat regions and everything coarse. Where there is detail, small windows and
+the pilot add theirs. The constants were fitted together, for mean PSNR over fluorescence images
+and photographs. Intensities are in units of the noise.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_curvature.engine.blocks import Block, grow
+from napari_curvature.engine.grid import Region
+from napari_curvature.engine.progress import check_cancelled
+from napari_curvature.kernels.lanes import WIDTH
+from napari_curvature.methods.denoise import wiener
+from napari_curvature.methods.denoise.model import blur
+from napari_curvature.methods.denoise.noise import Noise, correlation_gain, power_spectrum
+from napari_curvature.methods.denoise.spectrum import cosine_basis
+from napari_curvature.methods.denoise.survey import Survey
+from napari_curvature.methods.denoise.wiener import Powers
+
+
+class Window(NamedTuple):
+    depth: int
+    side: int
+    step: int
+    powers: Powers
+    prior: float
+    slope: float = 0.0
+    """The signal-to-noise ratio is multiplied by `2**prior * frequency**slope`."""
+    share: float = 0.0
+    """Its part in the detail."""
+
+
+class Recipe(NamedTuple):
+    windows: tuple[Window, ...]
+    """The largest first."""
+    pilot_share: float
+    detail: float
+    """Detail is what a Gaussian of this width takes away."""
+    coarse: float
+    """What is coarser than a Gaussian of this width stays as in the data."""
+
+
+_LARGE = Powers(0.44, 0.27, -0.45, 1.27, 0.15)
+_SMALL = Powers(-0.46, 0.78, -0.12, 1.0, 0.9)
+_DEEP = Powers(1.2, 0.12, -1.0, 1.0, 0.25)
+RECIPES = {
+    2: Recipe(
+        (
+            Window(1, 32, 8, _LARGE, prior=0.1),
+            Window(1, 16, 8, _LARGE, prior=0.6, share=0.28),
+            Window(1, 8, 2, _SMALL, prior=-0.8, slope=0.7, share=0.38),
+        ),
+        pilot_share=0.08,
+        detail=5.0,
+        coarse=11.0,
+    ),
+    3: Recipe(
+        (
+            Window(4, 32, 16, _DEEP, prior=0.9, slope=-0.4),
+            Window(8, 16, 8, _DEEP, prior=-0.6, slope=-0.4, share=0.5),
+        ),
+        pilot_share=0.45,
+        detail=3.0,
+        coarse=6.0,
+    ),
+}
+# Detail counts by half where the large windows find this much of it.
+_LEAST_ACTIVITY = 0.003
+# Where correlated noise is weak, the pilot has smoothed too much; where strong, too little.
+_SPECTRUM_POWER = -0.7
+# Activity is the mean square of what a Gaussian of this width takes away.
+_FINE = 1.8
+_STABILISING_BLUR, _ADDED_VARIANCE = 1.6, 0.16
+_LEAST_SCARCITY = 0.05
+
+
+def refine(
+    data: np.ndarray,
+    pilot: np.ndarray,
+    variance: np.ndarray,
+    survey: Survey,
+    origin: Sequence[int],
+    keep: Region,
+) -> np.ndarray:
+    """The part `keep` of a block that begins at `origin` in the image.
+
+    `variance` is a factor on the noise of each voxel.
+    """
+    recipe, ratios = RECIPES[data.ndim], survey.ratios
+    guide = blur(pilot.copy(), _STABILISING_BLUR, ratios)
+    sigma, straightened = _stabilised(guide, survey.noise)
+    even, pilot = (straightened + (values - guide) / sigma for values in (data, pilot))
+    # With few photons, the filters and the transform lose light.
+    scarcity = min(abs(survey.noise.growth) / survey.noise.sigma, 1) ** 2
+    widest = recipe.coarse if scarcity > _LEAST_SCARCITY else recipe.detail
+    margins = [round(2.6 * widest * ratio) for ratio in ratios]
+    part = Block(keep, grow(keep, margins, data.shape))
+    base, *others = (
+        _filter((even, pilot, variance), window, survey, origin, part.outer)
+        for window in recipe.windows
+    )
+    activity = blur(np.square(base - blur(base.copy(), _FINE, ratios)), 0.7 * recipe.detail, ratios)
+    activity /= variance[part.outer]
+    detail = recipe.pilot_share * (pilot[part.outer] - base)
+    for window, other in zip(recipe.windows[1:], others, strict=True):
+        detail += window.share * (other - base)
+    detail -= blur(detail.copy(), recipe.detail, ratios)
+    base += detail * activity / (activity + _LEAST_ACTIVITY)
+    result = guide[part.outer] + sigma[part.outer] * (base - straightened[part.outer])
+    if scarcity > _LEAST_SCARCITY:
+        result += scarcity * blur(data[part.outer] - result, recipe.coarse, ratios)
+    return np.asarray(result[part.keep])
+
+
+def _stabilised(guide: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
+    """The noise at each voxel, and `guide` on the scale on which that is 1 everywhere.
+
+    The data follow along the tangent of this transform, so that inverting it adds little bias.
+    """
+    growth = noise.growth / noise.sigma
+    if not growth:
+        return np.ones_like(guide), guide
+    knee = (min(noise.floor / noise.sigma, 1) ** 2 - 1) / growth
+    growing = np.maximum(guide, knee) if growth > 0 else np.minimum(guide, knee)
+    sigma = np.sqrt(growth * growing + (1 + _ADDED_VARIANCE))
+    return sigma, 2 * growing / (sigma + (1 + _ADDED_VARIANCE) ** 0.5) + (guide - growing) / sigma
+
+
+def _filter(
+    arrays: Sequence[np.ndarray],
+    window: Window,
+    survey: Survey,
+    origin: Sequence[int],
+    region: Region,
+) -> np.ndarray:
+    """Data, pilot and variance through every window that touches `region`."""
+    shape = arrays[0].shape
+    sides = (window.depth, window.side, window.side)[-len(shape) :]
+    steps = (window.depth // 2, window.step, window.step)[-len(shape) :]
+    cut, pads, inside = [], [], []
+    for axis, (part, side, step) in enumerate(zip(region, sides, steps, strict=True)):
+        first = part.start - (origin[axis] + part.start) % step - (side - step)
+        last = part.stop + -(origin[axis] + part.stop) % step + (side - step)
+        last += (first - last) % WIDTH * (axis == len(shape) - 1)
+        cut.append(slice(max(first, 0), min(last, shape[axis])))
+        pads.append((max(-first, 0), max(last - shape[axis], 0)))
+        inside.append(slice(part.start - first, part.stop - first))
+    data, pilot, variance = (np.pad(array[tuple(cut)], pads, "symmetric") for array in arrays)
+    tables, taper = _tables(window, survey), _taper(window.side)
+
+    def plane(number: int, *planes: np.ndarray) -> np.ndarray:
+        check_cancelled()
+        return wiener.filter_plane(*planes, tables[number], taper, window.step, window.powers)
+
+    if len(shape) == 2:
+        return np.ascontiguousarray(plane(0, data, pilot, variance)[tuple(inside)])
+    basis, across = cosine_basis(window.depth).astype(np.float32), _taper(window.depth)
+    # Tapers half a window apart add up to a constant.
+    back, result = (basis * across * (window.depth / 2)).T, np.zeros_like(data)
+    for start in range(0, len(data) - window.depth + 1, steps[0]):
+        slab = slice(start, start + window.depth)
+        noise = wiener.mix_planes(np.tile(across, (window.depth, 1)), variance[slab])[0]
+        bands = [wiener.mix_planes(basis, array[slab]) for array in (data, pilot)]
+        for number, pair in enumerate(zip(*bands, strict=True)):
+            bands[0][number] = plane(number, *pair, noise)
+        result[slab] += wiener.mix_planes(back, bands[0])
+    return np.ascontiguousarray(result[tuple(inside)])
+
+
+def _taper(side: int) -> np.ndarray:
+    return (np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2 * (2 / side)).astype(np.float32)
+
+
+@functools.lru_cache(maxsize=32)
+def _tables(window: Window, survey: Survey) -> np.ndarray:
+    """For each frequency along Z, what `wiener.filter_plane` takes."""
+    side, depth = window.side, window.depth
+    basis, spectrum = cosine_basis(side), power_spectrum(survey.noise, side)
+    back = basis * _taper(side)
+    lags = np.subtract.outer(np.arange(side), np.arange(side))
+    nearby = np.exp(-0.5 * (lags / (1.5 if side > 16 else 1)) ** 2) * (
+        abs(lags) <= wiener.BLUR_REACH
+    )
+    nearby /= nearby.sum(axis=1, keepdims=True)
+    along = cosine_basis(depth)
+    along = np.diag(along @ survey.shared_in_depth ** abs(lags[:depth, :depth]) @ along.T)
+    colour = _SPECTRUM_POWER * np.log2(spectrum / correlation_gain(survey.noise) ** 0.8)
+    tables = []
+    for number, power in enumerate(np.maximum(along, 0.05)):
+        in_depth = number * side / depth * survey.ratios[0]
+        frequency = (np.hypot(np.hypot(*np.indices((side, side))), in_depth) + 1) / side
+        prior = window.prior + window.slope * np.log2(frequency) + colour
+        if not number:
+            # The window's mean passes whole, which keeps the image's.
+            prior[0, 0] = 1e3
+        tables.append(
+            [basis, basis.T, back.T, back, nearby, nearby.T, 1 / (power * spectrum), prior]
+        )
+    return np.array(tables, np.float32)
