@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection
 from numbers import Integral, Real
 
+import numpy as np
+
 
 def check_number(
     name: str, value: object, *, zero: bool = False, at_most: float = math.inf
@@ -26,6 +28,13 @@ def check_count(name: str, value: object, *, at_least: int = 0) -> int:
     if int(value) < at_least:
         raise ValueError(f"{name} must be {at_least} or more, got {value}.")
     return int(value)
+
+
+def check_switch(name: str, value: object) -> bool:
+    """Return `value`, which is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:

@@ -52,6 +52,11 @@ class Grid:
         """The same array, taken one plane at a time."""
         return replace(self, dims=self.dims[-2:], spacing=self.spacing[-2:])
 
+    def places(self) -> list[np.ndarray]:
+        """The index along each of `dims`, as companions that tell a block where it lies."""
+        indices = np.indices(self.shape, sparse=True)
+        return [indices[dim] for dim in self.dims]
+
     def frames(self) -> Iterator[tuple[int, ...]]:
         """Each frame's index along `outer_dims`."""
         return itertools.product(*(range(self.shape[dim]) for dim in self.outer_dims))
