@@ -8,7 +8,7 @@ from napari_curvature.engine.arrays import Array, read_regions
 from napari_curvature.engine.blocks import Block, grow
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.lineage import derivation_of
-from napari_curvature.engine.run import run
+from napari_curvature.engine.run import run_window
 
 
 def compute_region(array: Array, region: Region) -> np.ndarray:
@@ -21,4 +21,5 @@ def compute_region(array: Array, region: Region) -> np.ndarray:
     depths = dict(zip(grid.dims, job.halo or grid.frame_shape, strict=True))
     block = Block(region, grow(region, [depths.get(d, 0) for d in range(array.ndim)], array.shape))
     pieces = [compute_region(source, block.outer) for source in inputs]
-    return np.asarray(run(job, replace(grid, shape=pieces[0].shape), *pieces))[block.keep]
+    window = tuple(block.keep[dim] for dim in grid.dims)
+    return run_window(job, replace(grid, shape=pieces[0].shape), window, *pieces)

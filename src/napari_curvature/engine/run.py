@@ -73,6 +73,11 @@ def run(job: Job, grid: Grid, image: Array, *companions: Array) -> Array:
     return remember(lazy, derivation=(job, grid, image, *companions))
 
 
+def run_window(job: Job, grid: Grid, window: Region, *arrays: np.ndarray) -> np.ndarray:
+    """`run` for the part `window` of each frame, which spares an in-place job the rest."""
+    return _run_now(job, grid, *arrays, window=window)
+
+
 def run_in_rounds(
     make_job: Callable[[int], Job], iterations: int, grid: Grid, image: Array
 ) -> Array:
