@@ -70,3 +70,11 @@ def test_missing_voxels_are_background(rng):
     result = nc.tc_segment(noisy)
     assert not result[[64, 5], [64, 5]].any()
     assert jaccard(result, SHAPES["square"]) > 0.99
+
+
+def test_filaments_two_pixels_wide_survive(rng):
+    y, x = np.indices((256, 256))
+    truth = (y + 12 * np.sin(x / 20)) % 24 < 2
+    noisy = rng.normal(truth, 0.5)
+    assert jaccard(nc.tc_segment(noisy), truth) > 0.58
+    assert jaccard(nc.tc_segment(noisy, keep_thin=False), truth) < 0.5

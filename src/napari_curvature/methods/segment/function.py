@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_curvature.engine.arrays import Array, as_companion
-from napari_curvature.engine.checks import check_choice, check_number
+from napari_curvature.engine.checks import check_choice, check_number, check_switch
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.run import Job, check_fits, run
@@ -26,6 +26,7 @@ def tc_segment(
     seeds: Any = None,
     strength: float = 1.0,
     penalty: str = "absolute",
+    keep_thin: bool = True,
     separate_objects: bool = False,
     axes: str | None = None,
     spacing: Spacing = None,
@@ -50,6 +51,8 @@ def tc_segment(
         Scales the automatic smoothness of outlines. 0 gives a plain threshold.
     penalty : {"absolute", "roto_translation", "squared"}
         The form of `phi`, as in `tc_admm`.
+    keep_thin : bool
+        Make outlines cheaper where the object is only a few voxels thick, as filaments are.
     separate_objects : bool
         Give each connected object of a frame its own label. Each frame must fit in memory.
     axes, spacing, per_plane
@@ -72,6 +75,7 @@ def tc_segment(
     boundary = Boundary(
         strength=check_number("strength", strength, zero=True, at_most=100),
         penalty=check_choice("penalty", penalty, PENALTIES),
+        keep_thin=check_switch("keep_thin", keep_thin),
     )
     colours, grid = split_colours(image, grid)
     if seeds is not None:

@@ -20,6 +20,8 @@ OBJECT, BACKGROUND = 1, 2
 _STEPS = Steps(primal=0.07)
 # The height of the step between the phases when its curvature is taken.
 _CURVATURE_SCALE = 3.0
+# Filaments curve sharply across their width, and would cost more than under total variation.
+_THIN_DISCOUNT = 2.2
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Boundary:
     """The paper's weight of total curvature in segmentation; 0 gives total variation."""
     iterations: int = 20
     """For each of the three sets of weights, at a strength up to 1."""
+    keep_thin: bool = False
+    """Make outlines cheaper where the object is only a few voxels thick."""
 
     def halo(self, ratios: Sequence[float]) -> tuple[int, ...]:
         return tuple(math.ceil(4 + 20 * ratio * max(self.strength, 1) ** 0.5) for ratio in ratios)
@@ -68,6 +72,14 @@ class Boundary:
             # The paper's u, an indicator with soft edges.
             indicator = np.clip(solver.u, -0.5, 0.5)
             phi = curvature_weight(indicator, ratios, _CURVATURE_SCALE, self.penalty, self.alpha)
+            if self.keep_thin:
+                phi /= 1 + _THIN_DISCOUNT * _thinness(indicator, ratios)
             solver.first[...] = weight * phi
             solver.run(iterations, _STEPS, check_cancelled)
         return solver.u
+
+
+def _thinness(indicator: np.ndarray, ratios: Sequence[float]) -> np.ndarray:
+    """How much of the indicator nearby a blur of two voxels takes away."""
+    fine, coarse = (gaussian_smooth(indicator.copy(), [w * r for r in ratios]) for w in (0.7, 2))
+    return gaussian_smooth(abs(fine - coarse), [1.5 * ratio for ratio in ratios])
