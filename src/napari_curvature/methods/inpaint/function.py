@@ -8,11 +8,13 @@ import dask.array as da
 import numpy as np
 
 from napari_curvature.engine.arrays import Array, as_companion, float_dtype
+from napari_curvature.engine.checks import check_switch
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import compute, stage
 from napari_curvature.engine.pyramid import double, halve, pool_all, pool_mean
 from napari_curvature.engine.run import Job, run
 from napari_curvature.kernels.missing import bounding_box
+from napari_curvature.methods.inpaint import frames, kriging
 from napari_curvature.methods.inpaint.model import fill_block
 from napari_curvature.stack.calls import recorded
 
@@ -27,6 +29,8 @@ def tc_inpaint(
     image: Any,
     mask: Any,
     *,
+    refine: bool = True,
+    use_time: bool = True,
     axes: str | None = None,
     spacing: Spacing = None,
     per_plane: bool = False,
@@ -45,6 +49,12 @@ def tc_inpaint(
     mask : array
         True or nonzero where to fill. It has the image's shape, or leaves out the colour axes,
         all axes that are not spatial, or all but Y and X. A lazy mask is read once, at once.
+    refine : bool
+        In 2D, predict holes up to about 12 pixels wide again, from the covariance of the image
+        around them. Without it the model runs alone, several times as fast, and each frame alone.
+    use_time : bool
+        Where `axes` has a T, also fill from the three frames before and after, as far as they
+        resemble the frame around the hole. This fills lost frames too. It needs `refine`.
     axes, spacing, per_plane
         The image's layout. Only the ratios of `spacing` matter.
 
@@ -64,17 +74,60 @@ def tc_inpaint(
     grid = resolve_grid(image.shape, axes, spacing, per_plane)
     mask = as_companion(mask, "mask", grid)
     mask = mask if mask.dtype == bool else mask != 0
-    if isinstance(image, da.Array):
-        return _inpaint(image, mask, grid, _count_levels(mask, grid))
-    mask = np.asarray(mask)
+    mask = mask if isinstance(image, da.Array) else np.asarray(mask)
+    refine, use_time = check_switch("refine", refine), check_switch("use_time", use_time)
+    # A hole that is in every frame has nothing to borrow.
+    if refine and use_time and "T" in grid.axes and mask.shape[grid.axes.index("T")] > 1:
+        return _fill_movie(image, mask, grid)
+    return _fill_frames(image, mask, grid, refine)
+
+
+def _fill_movie(image: Array, mask: Array, grid: Grid) -> Array:
+    time = grid.axes.index("T")
+    (lost,) = compute(mask.all(axis=grid.dims, keepdims=True))
+    _check_lost(np.moveaxis(lost, time, 0))
+    holes = mask & ~lost if lost.any() else mask
+    with stage(0, 0.4):
+        if lost.any():
+            image = run(Job(_without, (0,) * len(grid.dims), 2), grid, image, lost)
+        filled = _fill_frames(image, holes, grid, refine=True)
+    with stage(0.4, 0.5):
+        along_time = replace(grid, dims=(time, *grid.dims), spacing=(grid.finest, *grid.spacing))
+        job = Job(frames.between_neighbours, (frames.REACH, *[0] * len(grid.dims)), 7)
+        neighbours = run(job, along_time, filled, mask)
+    with stage(0.5, 0.9):
+        refilled = _fill_frames(neighbours, holes, grid, refine=True)
+    with stage(0.9, 1):
+        job = Job(partial(frames.borrow, ratios=grid.ratios), frames.halo(grid.ratios), 20)
+        return run(job, grid, filled, mask, neighbours, refilled, lost)
+
+
+def _check_lost(lost: np.ndarray) -> None:
+    """`lost` marks the frames that are wholly masked. Time comes first."""
+    stranded = lost.copy()
+    for lag in range(1, frames.REACH + 1):
+        stranded[lag:] &= lost[:-lag]
+        stranded[:-lag] &= lost[lag:]
+    if stranded.any():
+        raise ValueError(
+            f"mask covers a whole image, and all frames within {frames.REACH} of it, which leaves "
+            "nothing to fill it from. To bridge a longer gap, call the time axis Z."
+        )
+
+
+def _fill_frames(image: Array, mask: Array, grid: Grid, refine: bool) -> Array:
     levels = _count_levels(mask, grid)
-    box = _worth_solving(mask, grid, levels)
+    solve = _inpaint_and_krige if refine and len(grid.dims) == 2 else _inpaint
+    if isinstance(image, da.Array):
+        return solve(image, mask, grid, levels)
+    cell = max(2 ** (levels + 1), kriging.TILE * (solve is _inpaint_and_krige))
+    box = _worth_solving(np.asarray(mask), grid, cell)
     if image[box].shape == image.shape:
-        return _inpaint(image, mask, grid, levels)
+        return solve(image, mask, grid, levels)
     result = np.asarray(run(Job(_unchanged, (0,) * len(grid.dims), 2), grid, image))
     if result[box].size:
         part = replace(grid, shape=image[box].shape)
-        result[box] = _inpaint(image[box], mask[box], part, levels)
+        result[box] = solve(image[box], mask[box], part, levels)
     return result
 
 
@@ -106,16 +159,15 @@ def _count_levels(mask: Array, grid: Grid) -> int:
     if still_open[-1]:
         raise ValueError(
             "mask covers a whole image, which leaves nothing to fill it from. To fill a lost "
-            "plane or frame from its neighbours, call that axis Z and leave per_plane off."
+            "plane from its neighbours, leave per_plane off; for a lost frame, name the axis T."
         )
     return still_open.index(False) + 1
 
 
-def _worth_solving(mask: np.ndarray, grid: Grid, levels: int) -> tuple[slice, ...]:
-    """A box around all holes, whose corner lies on the lattice of the coarsest level."""
+def _worth_solving(mask: np.ndarray, grid: Grid, cell: int) -> tuple[slice, ...]:
+    """A box around all holes, whose corner lies on a lattice of `cell` voxels."""
     if not mask.any():
         return (slice(0),) * mask.ndim
-    cell = 2 ** (levels + 1)
     box = bounding_box(mask, [4 * cell * (dim in grid.dims) for dim in range(mask.ndim)])
     return tuple(
         slice(None)
@@ -127,6 +179,14 @@ def _worth_solving(mask: np.ndarray, grid: Grid, levels: int) -> tuple[slice, ..
 
 def _without(block: np.ndarray, mask: np.ndarray) -> np.ndarray:
     return np.where(mask, float_dtype(block.dtype).type(np.nan), block)
+
+
+def _inpaint_and_krige(image: Array, mask: Array, grid: Grid, levels: int) -> Array:
+    with stage(0, 0.4):
+        filled = _inpaint(image, mask, grid, levels)
+    with stage(0.4, 1):
+        job = Job(kriging.krige_block, (kriging.HALO,) * 2, 12, exact=False)
+        return run(job, grid, filled, mask, *grid.places())
 
 
 def _inpaint(image: Array, mask: Array | None, grid: Grid, levels: int, level: int = 0) -> Array:

@@ -22,7 +22,11 @@ class Inpaint(ImagePanel):
         self.mask = controls.choice("Damage", self.layers_of(Labels, Shapes), tip)
         tip = "For dead pixels and dust: what is marked in one plane is filled in all."
         self.everywhere = controls.check("Same in every plane and frame", tip)
-        super().__init__(napari_viewer, [self.mask, self.everywhere], [])
+        tip = "Also fill from the frames before and after, as far as they look alike."
+        self.use_time = controls.check("Use time", tip, True)
+        tip = "Predict narrow holes from the texture around them. Without it Run is faster."
+        self.refine = controls.check("Refine", tip, True)
+        super().__init__(napari_viewer, [self.mask, self.everywhere, self.use_time], [self.refine])
         self.hint.say(
             "Fills what is marked from its surroundings. The rest stays exactly as it is."
         )
@@ -38,6 +42,8 @@ class Inpaint(ImagePanel):
 
     def on_settings_changed(self) -> None:
         self.watch_marks(self.mask.value)
+        movie = self.source is not None and "T" in self.source.calibration.axes
+        self.use_time.enabled = movie and self.refine.value
         super().on_settings_changed()
 
     def parameters(self, source: LayerSource) -> dict[str, Any]:
@@ -52,7 +58,11 @@ class Inpaint(ImagePanel):
                 raise ValueError(f"Nothing on the image is marked in '{name}' yet.")
             return marked
 
-        return {"mask": Deferred(mask)}
+        return {
+            "mask": Deferred(mask),
+            "refine": self.refine.value,
+            "use_time": self.use_time.value,
+        }
 
     def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
         operation, parameters = super().file_operation()
