@@ -11,7 +11,7 @@ import napari_curvature as nc
 SCENE = references.blobs((200, 210))
 
 
-def test_real_fluorescence_reaches_34_db_and_keeps_its_mean(data_folder):
+def test_real_fluorescence_reaches_34_5_db_and_keeps_its_mean(data_folder):
     scores = []
     for path in sorted(data_folder.glob("fluorescence-pairs/*_noisy.png")):
         noisy, clean = imread(path), imread(path.with_name(path.name.replace("noisy", "clean")))
@@ -19,7 +19,7 @@ def test_real_fluorescence_reaches_34_db_and_keeps_its_mean(data_folder):
         assert result.mean() == pytest.approx(noisy.mean(), rel=0.005)
         scores.append(psnr(result, clean))
     assert len(scores) == 7
-    assert np.mean(scores) >= 34.0
+    assert np.mean(scores) >= 34.5
 
 
 @pytest.mark.parametrize("photons", [2, 20, 500])
@@ -72,11 +72,13 @@ def test_three_dimensions_beat_planes(rng):
 
 
 @pytest.mark.parametrize(("shape", "axes"), [((64, 64), "TYX"), ((6, 40, 40), "TZYX")])
-def test_coupling_helps_a_still_scene(rng, shape, axes):
+@pytest.mark.parametrize("refine", [True, False])
+def test_coupling_helps_a_still_scene(rng, shape, axes, refine):
     truth = np.stack([100 * references.blobs(shape)] * 10)
     noisy = rng.normal(truth, 30)
-    coupled = nc.tc_denoise(noisy, axes=axes, time_coupling=1)
-    assert psnr(coupled, truth) > psnr(nc.tc_denoise(noisy, axes=axes), truth) + 0.5
+    options = {"axes": axes, "refine": refine, "use_time": False}
+    coupled = nc.tc_denoise(noisy, time_coupling=1, **options)
+    assert psnr(coupled, truth) > psnr(nc.tc_denoise(noisy, **options), truth) + 0.5
 
 
 def test_the_estimate_can_be_passed_back(rng):
@@ -102,6 +104,7 @@ def test_strength_and_noise_set_how_much_is_removed(rng):
         ({"noise": "auto"}, "noise must be a number, got 'auto'"),
         ({"noise": [1, 2]}, "noise has 2 entries"),
         ({"strength": np.nan}, "strength must be"),
+        ({"refine": "no"}, "refine must be True or False, got 'no'"),
         ({"time_coupling": 0.5}, "needs a T axis"),
     ],
 )

@@ -1,3 +1,6 @@
+import pickle
+import re
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -5,6 +8,7 @@ import references
 from scipy import ndimage
 
 import napari_curvature as nc
+from napari_curvature.recipes.script import script_for
 
 SCENE = references.blobs((384, 384))
 
@@ -61,3 +65,40 @@ def test_a_noise_can_be_written_down_and_is_checked(rng):
     assert eval(repr(noise), {"Noise": nc.Noise}) == noise
     with pytest.raises(ValueError, match="noise sigma"):
         nc.Noise(-1)
+
+
+def test_the_spectrum_tells_the_axes_apart(rng):
+    grain = rng.normal(0, 10, SCENE.shape)
+    noise = nc.estimate_noise(20 * SCENE + grain + np.roll(grain, 1, axis=1))
+    power = noise.sigma**2 * np.reshape(noise.spectrum, (8, 8))
+    expected = 400 * np.cos(np.pi * (np.arange(8) + 0.25) / 16) ** 2
+    np.testing.assert_allclose(power, np.tile(expected, (8, 1)), rtol=0.25, atol=25)
+    assert nc.estimate_noise(20 * SCENE + grain).spectrum == ()
+
+
+def test_a_spectrum_survives_scripts_and_pickles_without_one_open():
+    noise = nc.Noise(2.0, correlation=0.5, spectrum=[1.5] * 64)
+    step = {"operation": "tc_denoise", "parameters": {"noise": noise}}
+    written = script_for({"source": {"path": "a.tif"}, "steps": [step]})
+    assert eval(re.search(r"nc\.Noise\(.*\)", written)[0]) == noise
+    del vars(noise)["spectrum"]
+    assert pickle.loads(pickle.dumps(noise)) == nc.Noise(2.0, correlation=0.5)
+    with pytest.raises(ValueError, match="spectrum needs 64 values"):
+        nc.Noise(1, spectrum=(1, 2))
+
+
+@pytest.mark.parametrize("flaw", ["padding", "saturation", "hot pixels"])
+def test_flaws_are_left_out(rng, flaw):
+    image = 500 + 4 * rng.poisson(10 + 60 * SCENE)
+    expected = nc.estimate_noise(image)
+    if flaw == "padding":
+        image = np.pad(image, 300)
+    elif flaw == "saturation":
+        image[:, 250:] = 4095
+    else:
+        image[::40, ::40] = 65535
+    noise = nc.estimate_noise(image)
+    levels = np.array([560, 760])
+    np.testing.assert_allclose(noise.variance(levels), expected.variance(levels), rtol=0.15)
+    assert noise.level == pytest.approx(expected.level, rel=0.03)
+    assert (noise.low, noise.high) == (None, 4095 if flaw == "saturation" else None)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from napari_curvature.engine.arrays import Array, float_dtype
-from napari_curvature.engine.checks import check_choice, check_number
+from napari_curvature.engine.checks import check_choice, check_number, check_switch
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.run import Job, run
+from napari_curvature.methods.denoise.merging import Merging
 from napari_curvature.methods.denoise.model import Model
 from napari_curvature.methods.denoise.noise import (
     NoiseArgument,
@@ -19,7 +20,6 @@ from napari_curvature.methods.denoise.noise import (
     read_noise,
     read_plain_noise,
 )
-from napari_curvature.methods.denoise.merging import Merging
 from napari_curvature.methods.denoise.outliers import replace_outliers
 from napari_curvature.methods.denoise.pipeline import Pipeline
 from napari_curvature.methods.denoise.survey import Survey, survey_table
@@ -92,13 +92,8 @@ def tc_denoise(
     True
     """
     grid = resolve_grid(image.shape, axes, spacing, per_plane)
-    for name, value in (
-        ("refine", refine),
-        ("use_time", use_time),
-        ("remove_hot_pixels", remove_hot_pixels),
-    ):
-        if not isinstance(value, bool | np.bool_):
-            raise TypeError(f"{name} must be True or False, got {value!r}.")
+    refine, use_time = check_switch("refine", refine), check_switch("use_time", use_time)
+    remove_hot_pixels = check_switch("remove_hot_pixels", remove_hot_pixels)
     coupling = check_number("time_coupling", time_coupling, zero=True, at_most=1)
     coupled = _coupled(grid, coupling)
     model = Model(
@@ -107,7 +102,7 @@ def tc_denoise(
     )
     if not refine:
         return denoise(image, coupled, model, noise, remove_hot_pixels)
-    pipeline = Pipeline(model, Merging(bool(use_time), coupling), bool(remove_hot_pixels))
+    pipeline = Pipeline(model, Merging(use_time, coupling), remove_hot_pixels)
     return denoise_and_refine(image, grid, pipeline, noise)
 
 
@@ -144,15 +139,12 @@ def denoise_and_refine(image: Array, grid: Grid, pipeline: Pipeline, noise: Nois
     halo, frames = tuple(map(max, zip(*halos, strict=True))), 1
     work_arrays = {2: 19, 3: 23}[len(grid.dims)]
     # Windows lie on a lattice of the whole image, so each block is told where it is.
-    places = [
-        np.arange(grid.shape[dim]).reshape([-1 if d == dim else 1 for d in range(image.ndim)])
-        for dim in grid.dims
-    ]
+    places = grid.places()
     if any(survey.shared_in_time is not None for survey in surveys):
         grid, halo = _coupled(grid, 1), (pipeline.merging.reach, *halo)
         frames = min(grid.frame_shape[0], 2 * halo[0] + 1)
-        # Frames are solved one at a time, and only a few are held as floats.
-        work_arrays = 2 + math.ceil(work_arrays / frames) + 2
+        # Frames are solved one at a time, and those within reach are held in four forms.
+        work_arrays = 4 + math.ceil(work_arrays / frames)
     job = Job(
         pipeline.fill,
         halo,

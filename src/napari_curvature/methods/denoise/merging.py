@@ -12,15 +12,27 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_curvature.kernels.jit import kernel
+from napari_curvature.kernels.neighbours import Real
 from napari_curvature.kernels.primal_dual import sparseness
 from napari_curvature.methods.denoise.model import blur
 from napari_curvature.methods.denoise.noise import Noise, share_after_blur
 
 _REACH = 4
-# Blurs in finest voxels: the two scales, and the area over which a difference is judged.
-_SCALES, _POOLING = (1.2, 3.0), 2.5
-# A neighbour's weight falls from 1 to 0 between these squared differences, over the noise's.
-_SAME, _DIFFERENT = 1.5, 4.0
+# The blurs at which frames are compared, in finest voxels.
+_SCALES = (0.95, 2.8)
+
+
+class _Test(NamedTuple):
+    """A neighbour's weight falls from 1 to 0 as the squared difference over the noise's, averaged
+    over a Gaussian `width` wide, grows from `same` to `different`."""
+
+    width: float
+    same: float
+    different: float
+
+
+# A spot that comes or goes shows nearby. Faint texture that moves shows only over a wide area.
+_NEARBY, _WIDELY = _Test(2.5, 1.5, 3.5), _Test(7.0, 1.0, 1.8)
 # Each frame keeps what is coarser than this, and so its own brightness.
 _OWN_LIGHT = 12.0
 _LEAST_VARIANCE = 0.1
@@ -57,31 +69,34 @@ class Merging:
         for lag in range(1, self.reach + 1):
             others = [other for other in (frame_at(-lag), frame_at(lag)) if other is not None]
             pairs = [(other, other) for other in others] + [tuple(others)] * (len(others) == 2)
-            unlike = [self._unlikeness(own, pair, ratios, shared) for pair in pairs]
-            for other, alone in zip(others, unlike, strict=False):
-                least = self.least if lag == 1 else 0.0
-                _add(
-                    *_flat(own.values, other.values, alone, unlike[-1], change, total, squares),
-                    least,
-                )
+            weights = [self._weight(own, pair, ratios, shared) for pair in pairs]
+            for other, alone in zip(others, weights, strict=False):
+                weight = np.maximum(alone, weights[-1], out=alone)
+                if lag == 1 and self.least:
+                    np.maximum(weight, self.least, out=weight)
+                if other.missing is not None:
+                    weight[other.missing] = 0
+                _add(*_flat(own.values, other.values, weight, change, total, squares))
         change /= total
         change -= blur(change.copy(), _OWN_LIGHT * sparseness(ratios) ** 2, ratios)
         return own.values + change, shared + (1 - shared) * squares / (total * total)
 
-    def _unlikeness(
+    def _weight(
         self, own: Frame, pair: Sequence[Frame], ratios: Sequence[float], shared: float
     ) -> np.ndarray:
-        """How far the mean of `pair` is from `own`: about 1 for noise, infinite where missing."""
-        out = np.full_like(own.values, _DIFFERENT)
-        if self.adaptive:
-            share = (1 - shared) * (1 if pair[0] is pair[1] else 0.5)
-            looks = (_flat(*frame.looks) for frame in (own, *pair))
-            _compare(*looks, np.float32(1 - shared), np.float32(share / 2), out.ravel())
-            out = blur(out, _POOLING * sparseness(ratios), ratios)
-        for other in pair:
-            if other.missing is not None:
-                out[other.missing] = np.inf
-        return out
+        """How well the mean of `pair` stands for `own`, from 0 to 1."""
+        if not self.adaptive:
+            return np.zeros_like(own.values)
+        both, fine = np.empty_like(own.values), np.empty_like(own.values)
+        shares = np.float32(1 - shared), np.float32((1 - shared) / (2 if pair[0] is pair[1] else 4))
+        mine, before, after = (_flat(*frame.looks) for frame in (own, *pair))
+        _compare(mine, before, after, *shares, both.ravel(), fine.ravel())
+        nearby, widely = (
+            blur(squares, test.width * sparseness(ratios), ratios)
+            for squares, test in ((both, _NEARBY), (fine, _WIDELY))
+        )
+        _judge(nearby.ravel(), widely.ravel(), _NEARBY, _WIDELY)
+        return nearby
 
 
 def with_looks(frame: Frame, noise: Noise, ratios: Sequence[float]) -> Frame:
@@ -106,33 +121,43 @@ def _compare(
     own: tuple[np.ndarray, ...],
     a: tuple[np.ndarray, ...],
     b: tuple[np.ndarray, ...],
-    own_share: float,
-    other_share: float,
-    out: np.ndarray,
+    own_share: Real,
+    other_share: Real,
+    both: np.ndarray,
+    fine: np.ndarray,
 ) -> None:
     half = np.float32(0.5)
-    for i in range(len(out)):
-        fine = own[0][i] - half * (a[0][i] + b[0][i])
-        coarse = own[1][i] - half * (a[1][i] + b[1][i])
+    for i in range(len(both)):
         variance = own_share * own[2][i] + other_share * (a[2][i] + b[2][i])
-        out[i] = half * (fine * fine + coarse * coarse) / variance
+        difference = own[0][i] - half * (a[0][i] + b[0][i])
+        fine[i] = difference * difference / variance
+    for i in range(len(both)):
+        variance = own_share * own[2][i] + other_share * (a[2][i] + b[2][i])
+        difference = own[1][i] - half * (a[1][i] + b[1][i])
+        both[i] = half * (fine[i] + difference * difference / variance)
+
+
+@kernel
+def _judge(nearby: np.ndarray, widely: np.ndarray, near: _Test, wide: _Test) -> None:
+    """Turn `nearby` into weights."""
+    for i in range(len(nearby)):
+        room = min(
+            (np.float32(near.different) - nearby[i]) * np.float32(1 / (near.different - near.same)),
+            (np.float32(wide.different) - widely[i]) * np.float32(1 / (wide.different - wide.same)),
+        )
+        nearby[i] = min(max(room, np.float32(0)), np.float32(1)) ** 2
 
 
 @kernel
 def _add(
     own: np.ndarray,
     other: np.ndarray,
-    alone: np.ndarray,
-    paired: np.ndarray,
+    weight: np.ndarray,
     change: np.ndarray,
     total: np.ndarray,
     squares: np.ndarray,
-    least: float,
 ) -> None:
     for i in range(len(own)):
-        room = np.float32(_DIFFERENT) - min(alone[i], paired[i])
-        weight = min(max(room * np.float32(1 / (_DIFFERENT - _SAME)), np.float32(0)), np.float32(1))
-        weight = max(weight * weight, np.float32(least)) * np.float32(alone[i] < np.inf)
-        change[i] += weight * (other[i] - own[i])
-        total[i] += weight
-        squares[i] += weight * weight
+        change[i] += weight[i] * (other[i] - own[i])
+        total[i] += weight[i]
+        squares[i] += weight[i] * weight[i]

@@ -83,6 +83,7 @@ class Noise:
 
 
 NoiseArgument = float | Noise | Sequence[float | Noise] | None
+Reader = Callable[[Sequence[np.ndarray]], Noise]
 
 
 @takes_stacks
@@ -113,8 +114,11 @@ def estimate_noise(
     >>> round(nc.estimate_noise(noisy).sigma)
     5
     """
-    grid = resolve_grid(image.shape, axes, spacing, per_plane)
-    table = noise_table(None, image, grid)
+    return find_noise(image, resolve_grid(image.shape, axes, spacing, per_plane), read_noise)
+
+
+def find_noise(image: Array, grid: Grid, read: Reader) -> Noise | tuple[Noise, ...]:
+    table = noise_table(None, image, grid, read)
     return tuple(table.flat) if channels(grid)[0] else table.item()
 
 
@@ -140,7 +144,7 @@ def noise_table(
     noise: NoiseArgument,
     image: Array,
     grid: Grid,
-    read: Callable[[Sequence[np.ndarray]], Noise] = read_noise,
+    read: Reader = read_noise,
 ) -> np.ndarray:
     """Each channel's `Noise`, given or estimated, in an array that broadcasts over the image."""
     table = np.empty(channel_shape(grid), object)

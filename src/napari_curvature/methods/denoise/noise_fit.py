@@ -77,7 +77,7 @@ def fit_noise(windows: Sequence[np.ndarray]) -> dict[str, Any]:
 
 def without_saturation(
     windows: Sequence[np.ndarray],
-) -> tuple[Sequence[np.ndarray], dict[str, float]]:
+) -> tuple[Sequence[np.ndarray], dict[str, Any]]:
     """Float `windows` with NaN in and beside saturated areas, and their value as `high`."""
     top = max(float(w.max(where=np.isfinite(w), initial=-np.inf)) for w in windows)
     areas = [~widen(window != top) for window in windows]

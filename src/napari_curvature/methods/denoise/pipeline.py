@@ -1,9 +1,8 @@
 """One block through all stages: flaws, neighbouring frames, the model, the refinement."""
 
 import functools
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,16 +17,16 @@ from napari_curvature.methods.denoise.outliers import replace_outliers
 from napari_curvature.methods.denoise.refinement import refine
 from napari_curvature.methods.denoise.survey import Survey
 
-# What the windows add to the model's halo, by the number of dimensions, and the least that they need.
-_WINDOW_HALO, _LEAST_HALO = {2: (10, 10), 3: (0, 3, 3)}, 6
-# The refinement knows the noise's spectrum, and wants a pilot that has kept more than it would alone.
+# What the windows add to the model's halo, by the number of dimensions, and the least they need.
+_WINDOW_HALO, _LEAST_HALO = {2: (10, 10), 3: (0, 5, 5)}, 6
+# The refinement knows the noise's spectrum, and wants a pilot that has kept more detail.
 _GAIN_POWER = 0.15
 
 
 @dataclass(frozen=True)
 class Pipeline:
-    model: Model = Model()
-    merging: Merging = Merging()
+    model: Model
+    merging: Merging
     remove_hot_pixels: bool = False
 
     def halo(self, survey: Survey) -> tuple[int, ...]:
@@ -142,7 +141,7 @@ class Pipeline:
         self, data: np.ndarray, missing: np.ndarray | None, variance: np.ndarray, survey: Survey
     ) -> np.ndarray:
         noise, ratios = survey.noise, survey.ratios
-        # Much weaker than the default, the model would leave spikes of noise for the filter to keep.
+        # A much weaker model would leave spikes of noise for the filter to keep.
         strength = max(self.model.strength, self.model.strength**0.4)
         unit = np.float32(strength * correlation_gain(noise) ** _GAIN_POWER)
         start = data / unit

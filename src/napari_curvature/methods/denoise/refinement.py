@@ -153,12 +153,12 @@ def _filter(
     data, pilot, variance = (np.pad(array[tuple(cut)], pads, "symmetric") for array in arrays)
     tables, taper = _tables(window, survey), _taper(window.side)
 
-    def plane(number: int, *planes: np.ndarray) -> np.ndarray:
+    def plane(number: int, planes: tuple[np.ndarray, np.ndarray, np.ndarray]) -> np.ndarray:
         check_cancelled()
         return wiener.filter_plane(*planes, tables[number], taper, window.step, window.powers)
 
     if len(shape) == 2:
-        return np.ascontiguousarray(plane(0, data, pilot, variance)[tuple(inside)])
+        return np.ascontiguousarray(plane(0, (data, pilot, variance))[tuple(inside)])
     basis, across = cosine_basis(window.depth).astype(np.float32), _taper(window.depth)
     # Tapers half a window apart add up to a constant.
     back, result = (basis * across * (window.depth / 2)).T, np.zeros_like(data)
@@ -166,8 +166,8 @@ def _filter(
         slab = slice(start, start + window.depth)
         noise = wiener.mix_planes(np.tile(across, (window.depth, 1)), variance[slab])[0]
         bands = [wiener.mix_planes(basis, array[slab]) for array in (data, pilot)]
-        for number, pair in enumerate(zip(*bands, strict=True)):
-            bands[0][number] = plane(number, *pair, noise)
+        for number in range(window.depth):
+            bands[0][number] = plane(number, (bands[0][number], bands[1][number], noise))
         result[slab] += wiener.mix_planes(back, bands[0])
     return np.ascontiguousarray(result[tuple(inside)])
 

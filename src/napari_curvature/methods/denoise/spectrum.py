@@ -1,6 +1,6 @@
 """How the power of noise is spread over the frequencies of a plane.
 
-A spectrum is a table of `BANDS` by `BANDS` factors on the variance, even in frequency along Y and X.
+A spectrum is a table of `BANDS` by `BANDS` factors on the variance, by frequency along Y and X.
 """
 
 import math

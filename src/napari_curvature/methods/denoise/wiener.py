@@ -22,6 +22,7 @@ from napari_curvature.kernels.lanes import (
     spread,
     store,
 )
+from napari_curvature.kernels.neighbours import Real
 
 FORWARD, FORWARD_T, BACK, BACK_T, BLUR, BLUR_T, PRECISION, PRIOR = range(8)
 """The square tables of a window: the cosine transform, its tapered inverse and the average over
@@ -58,9 +59,10 @@ def filter_plane(
     """Windows lie `step` apart from the first pixel on. Rows are a multiple of eight long."""
     side, width = len(taper), data.shape[1]
     total, weight = np.zeros((2, *data.shape), np.float32)
-    planes = (plane.ravel() for plane in (data, pilot, variance, total, weight))
-    work = (np.empty(size, np.float32) for size in (3 * side * width, 7 * side * side, 2 * width))
-    _filter(*planes, tables.ravel(), taper, step, powers, *work)
+    planes = (data.ravel(), pilot.ravel(), variance.ravel(), total.ravel(), weight.ravel())
+    sizes = (3 * side * width, 7 * side * side, 2 * width)
+    strips, tiles, lines = (np.empty(size, np.float32) for size in sizes)
+    _filter(*planes, tables.ravel(), taper, step, powers, strips, tiles, lines)
     total /= np.maximum(weight, 1e-30, out=weight)
     return total
 
@@ -131,7 +133,7 @@ def _add_products(sums: _Rows, factors: np.ndarray, p: int, pitch: int, row: Lan
 
 
 @inline
-def _energies(tiles: np.ndarray, tables: np.ndarray, side: int, precision: float) -> None:
+def _energies(tiles: np.ndarray, tables: np.ndarray, side: int, precision: Real) -> None:
     size = side * side
     for k in range(2):
         energy, nearby = (_DATA_ENERGY + k) * size, (_DATA_NEARBY + k) * size
@@ -153,7 +155,7 @@ def _clue(energy: Lanes, least: float, power: float) -> Lanes:
 
 
 @inline
-def _shrink(tiles: np.ndarray, tables: np.ndarray, side: int, powers: Powers) -> float:
+def _shrink(tiles: np.ndarray, tables: np.ndarray, side: int, powers: Powers) -> Real:
     """Apply the gains to the data's tile, times the window's weight, which is returned."""
     size, coarse = side * side, np.float32(0)
     for y in range(side // 2):
@@ -184,7 +186,7 @@ def _shrink(tiles: np.ndarray, tables: np.ndarray, side: int, powers: Powers) ->
 
 
 @inline
-def _add_scaled(out: np.ndarray, p: int, values: np.ndarray, q: int, size: int, by: float) -> None:
+def _add_scaled(out: np.ndarray, p: int, values: np.ndarray, q: int, size: int, by: Real) -> None:
     for x in range(0, size, WIDTH):
         store(out, p + x, load(out, p + x) + spread(by) * load(values, q + x))
 

@@ -3,9 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
+import dask.array as da
+import numpy as np
+from magicgui.widgets import Widget
 from napari import Viewer
+from napari.layers import Image, Layer
 
-from napari_curvature.methods.denoise.noise import Noise, estimate_noise
+from napari_curvature.engine.arrays import as_array, wrap_source
+from napari_curvature.engine.grid import resolve_grid
+from napari_curvature.methods.denoise.noise import Noise, find_noise, read_noise, read_plain_noise
+from napari_curvature.plugin.calibration import METADATA_KEY
+from napari_curvature.plugin.geometry import full_resolution
 from napari_curvature.plugin.source import Deferred, LayerSource
 from napari_curvature.plugin.tasks import Runner
 from napari_curvature.plugin.widgets import controls
@@ -20,19 +28,38 @@ class Denoise(ImagePanel):
         self.strength = controls.number("Strength", 1, 0.05, 20, 0.05, tip)
         tip = "The standard deviation of the noise, in the image's intensity units."
         self.noise = controls.number("Noise", 0, 0, 1e9, 1e-4, tip, zero_means="from the image")
-        tip = "How much the frames before and after count. It helps still scenes, smears fast ones."
-        self.time_coupling = controls.number("Use time (0 to 1)", 0, 0, 1, 0.1, tip)
+        tip = "Average with the frames before and after, wherever they show the same thing."
+        self.use_time = controls.check("Use time", tip, True)
+        tip = "Replace single pixels that stand far above their neighbours and the noise."
+        self.remove_hot_pixels = controls.check("Remove hot pixels", tip)
+        tip = "Run adds the image less the result. It should look like noise, with no shapes in it."
+        self.add_removed = controls.check("Add what was removed", tip)
+        tip = "A second stage. Without it Run is faster, and dim images come out blotchy."
+        self.refine = controls.check("Refine", tip, True)
+        tip = "How much the nearest frames count even where they differ. It smears what moves."
+        self.time_coupling = controls.number("Blend frames", 0, 0, 1, 0.1, tip)
         tip = "Treat a whole experiment alike, instead of finding each file's own noise."
         self.same_noise = controls.check("Use this noise for a whole folder", tip)
         self.penalty = controls.penalty()
         self._estimator: Runner | None = None
-        advanced = [self.noise, self.time_coupling, self.penalty, self.same_noise]
-        super().__init__(napari_viewer, [self.strength], advanced)
+        self._denoised: LayerSource | None = None
+        main: list[Widget] = [
+            self.strength,
+            self.use_time,
+            self.remove_hot_pixels,
+            self.add_removed,
+        ]
+        advanced: list[Widget] = [self.refine, self.noise, self.time_coupling, self.penalty]
+        super().__init__(napari_viewer, main, [*advanced, self.same_noise])
 
     def parameters(self, source: LayerSource) -> dict[str, Any]:
+        plain = not (self.refine.value or self.remove_hot_pixels.value)
         return {
             "strength": self.strength.value,
-            "noise": self.noise.value or Deferred(lambda: _noise_of(source)),
+            "noise": self.noise.value or Deferred(lambda: _noise_of(source, plain)),
+            "refine": self.refine.value,
+            "use_time": self.use_time.value,
+            "remove_hot_pixels": self.remove_hot_pixels.value,
             "penalty": self.penalty.value,
             "time_coupling": self.time_coupling.value if "T" in source.calibration.axes else 0.0,
         }
@@ -42,12 +69,27 @@ class Denoise(ImagePanel):
         own = {} if self.noise.value or self.same_noise.value else {"noise": None}
         return operation, lambda: parameters() | own
 
+    def run(self) -> None:
+        self._denoised = self.source
+        super().run()
+
+    def on_result(self, layer: Layer) -> None:
+        source, self._denoised = self._denoised, None
+        if self.add_removed.value and source is not None:
+            self.add_result(_removed_layer(source, layer))
+            # The result stays the layer that Save and the next step take.
+            self.viewer.layers.selection.active = layer
+
+    def on_settings_changed(self) -> None:
+        movie = self.source is not None and "T" in self.source.calibration.axes
+        self.time_coupling.enabled, self.use_time.enabled = movie, movie and self.refine.value
+        super().on_settings_changed()
+
     def on_input_changed(self) -> None:
         super().on_input_changed()
         self._estimator = self._estimator or Runner(self.native)
         self._estimator.cancel()
         source = self.source
-        self.time_coupling.enabled = source is not None and "T" in source.calibration.axes
         self.hint.say("" if source is None else "Measuring the noise…")
         if source is not None:
             self._estimator.start(lambda: _noise_of(source), self._show_noise, self.fail)
@@ -66,5 +108,28 @@ class Denoise(ImagePanel):
         self.hint.say(f"Noise found: {sizes}." + (f" It {details}." if details else ""))
 
 
-def _noise_of(source: LayerSource) -> Noise | tuple[Noise, ...]:
-    return source.remember("noise", lambda: estimate_noise(source.data, **source.grid))
+def _noise_of(source: LayerSource, plain: bool = False) -> Noise | tuple[Noise, ...]:
+    """As `tc_denoise` would find it, which is `plain` for the model alone."""
+    grid = resolve_grid(source.data.shape, **source.grid)
+    read = read_plain_noise if plain else read_noise
+    return source.remember(("noise", plain), lambda: find_noise(source.data, grid, read))
+
+
+def _removed_layer(source: LayerSource, result: Layer) -> Image:
+    """Lazy, since a subtraction is quick and a second copy of a large stack might not fit."""
+    denoised = as_array(full_resolution(result))
+    lazy = (
+        denoised
+        if isinstance(denoised, da.Array)
+        else wrap_source(denoised, source.lazy().chunksize)
+    )
+    removed = source.lazy().astype(denoised.dtype) - lazy
+    given = result.metadata[METADATA_KEY]["parameters"]["noise"]
+    sigma = max(getattr(one, "sigma", one) for one in (given if np.iterable(given) else [given]))
+    return Image(
+        removed,
+        rgb=bool(getattr(result, "rgb", False)),
+        contrast_limits=(-3 * sigma, 3 * sigma) if sigma else (-1, 1),
+        metadata={METADATA_KEY: {"layout": source.stamp, "by_product": True}},
+        **source.placement | {"name": f"{source.name} removed"},
+    )
