@@ -33,6 +33,7 @@ class Window(NamedTuple):
     """The signal-to-noise ratio is multiplied by `2**prior * frequency**slope`."""
     share: float = 0.0
     """Its part in the detail."""
+    sparsity: int = 1
 
 
 class Recipe(NamedTuple):
@@ -51,9 +52,9 @@ _DEEP = Powers(1.2, 0.12, -1.0, 1.0, 0.25)
 RECIPES = {
     2: Recipe(
         (
-            Window(1, 32, 8, _LARGE, prior=0.1),
+            Window(1, 32, 8, _LARGE, prior=0.1, sparsity=2),
             Window(1, 16, 8, _LARGE, prior=0.6, share=0.28),
-            Window(1, 8, 2, _SMALL, prior=-0.8, slope=0.7, share=0.38),
+            Window(1, 8, 2, _SMALL, prior=-0.8, slope=0.7, share=0.38, sparsity=2),
         ),
         pilot_share=0.08,
         detail=5.0,
@@ -142,20 +143,22 @@ def _filter(
     shape = arrays[0].shape
     sides = (window.depth, window.side, window.side)[-len(shape) :]
     steps = (window.depth // 2, window.step, window.step)[-len(shape) :]
-    cut, pads, inside = [], [], []
+    cut, pads, inside, corner = [], [], [], []
     for axis, (part, side, step) in enumerate(zip(region, sides, steps, strict=True)):
         first = part.start - (origin[axis] + part.start) % step - (side - step)
         last = part.stop + -(origin[axis] + part.stop) % step + (side - step)
         last += (first - last) % WIDTH * (axis == len(shape) - 1)
+        corner.append((origin[axis] + first) // step)
         cut.append(slice(max(first, 0), min(last, shape[axis])))
         pads.append((max(-first, 0), max(last - shape[axis], 0)))
         inside.append(slice(part.start - first, part.stop - first))
     data, pilot, variance = (np.pad(array[tuple(cut)], pads, "symmetric") for array in arrays)
     tables, taper = _tables(window, survey), _taper(window.side)
+    lattice = wiener.Lattice(window.step, window.sparsity, sum(corner[-2:]) % window.sparsity)
 
     def plane(number: int, planes: tuple[np.ndarray, np.ndarray, np.ndarray]) -> np.ndarray:
         check_cancelled()
-        return wiener.filter_plane(*planes, tables[number], taper, window.step, window.powers)
+        return wiener.filter_plane(*planes, tables[number], taper, lattice, window.powers)
 
     if len(shape) == 2:
         return np.ascontiguousarray(plane(0, (data, pilot, variance))[tuple(inside)])

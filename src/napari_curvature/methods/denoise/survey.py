@@ -18,6 +18,7 @@ from napari_curvature.methods.denoise.noise import (
     share_after_blur,
 )
 from napari_curvature.methods.flaws import Flaws, find_flaws
+from napari_curvature.methods.padding import zeros_are_padding
 
 _SIDES, _VOXELS = (4, 96, 96), 2**19
 # Structure shows in a band once it has this much of the noise's power.
@@ -56,7 +57,10 @@ def survey_table(image: Array, grid: Grid, noise: NoiseArgument, with_time: bool
 def _survey(
     image: Array, grid: Grid, channel: Mapping[int, int], noise: Noise, with_time: bool
 ) -> Survey:
-    flaws = find_flaws(sample_windows(image, grid.planes(), channel))
+    planes = sample_windows(image, grid.planes(), channel)
+    plain = len(grid.dims) == 2 and "T" not in grid.axes
+    # Hot pixels matter only where planes are compared.
+    flaws = Flaws(zeros_are_padding(planes)) if plain else find_flaws(planes)
     survey = Survey(noise, flaws.padded, grid.planes().ratios)
     if not noise.sigma:
         return survey

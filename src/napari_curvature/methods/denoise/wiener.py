@@ -34,6 +34,15 @@ _WRITE, _ADD, BLUR_REACH = np.intp(0), np.intp(1), np.intp(3)
 _Rows = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
+class Lattice(NamedTuple):
+    """Windows lie `step` apart from the first pixel on. Each row uses one in `sparsity` of them,
+    staggered against the row before, which gains nearly as much as using all."""
+
+    step: int
+    sparsity: int
+    phase: int
+
+
 class Powers(NamedTuple):
     """The exponent of each clue."""
 
@@ -53,16 +62,16 @@ def filter_plane(
     variance: np.ndarray,
     tables: np.ndarray,
     taper: np.ndarray,
-    step: int,
+    lattice: Lattice,
     powers: Powers,
 ) -> np.ndarray:
-    """Windows lie `step` apart from the first pixel on. Rows are a multiple of eight long."""
+    """Rows are a multiple of eight long."""
     side, width = len(taper), data.shape[1]
     total, weight = np.zeros((2, *data.shape), np.float32)
     planes = (data.ravel(), pilot.ravel(), variance.ravel(), total.ravel(), weight.ravel())
     sizes = (3 * side * width, 7 * side * side, 2 * width)
     strips, tiles, lines = (np.empty(size, np.float32) for size in sizes)
-    _filter(*planes, tables.ravel(), taper, step, powers, strips, tiles, lines)
+    _filter(*planes, tables.ravel(), taper, lattice, powers, strips, tiles, lines)
     total /= np.maximum(weight, 1e-30, out=weight)
     return total
 
@@ -200,7 +209,7 @@ def _filter(
     weight: np.ndarray,
     tables: np.ndarray,
     taper: np.ndarray,
-    step: int,
+    lattice: Lattice,
     powers: Powers,
     strips: np.ndarray,
     tiles: np.ndarray,
@@ -212,6 +221,7 @@ def _filter(
     """
     side, width = len(taper), len(lines) // 2
     size, strip = side * side, side * width
+    step, sparsity, phase = lattice
     for top in range(0, len(data) - strip + 1, step * width):
         wide = (side, width, side, width, _WRITE)
         _multiply(
@@ -226,7 +236,8 @@ def _filter(
             store(lines, p, spread(0.0))
         for y in range(side):
             _add_scaled(lines, 0, variance, top + y * width, width, taper[y])
-        for left in range(0, width - side + 1, step):
+        first = (phase + top // (step * width)) % sparsity * step
+        for left in range(first, width - side + 1, sparsity * step):
             noise = np.float32(0)
             for x in range(side):
                 noise += taper[x] * lines[np.uintp(left + x)]
