@@ -20,7 +20,7 @@ from napari_curvature.methods.denoise.survey import Survey
 # What the windows add to the model's halo, by the number of dimensions, and the least they need.
 _WINDOW_HALO, _LEAST_HALO = {2: (10, 10), 3: (0, 5, 5)}, 6
 # The refinement knows the noise's spectrum, and wants a pilot that has kept more detail.
-_GAIN_POWER = 0.15
+_GAIN_POWER = 0.3
 
 
 @dataclass(frozen=True)

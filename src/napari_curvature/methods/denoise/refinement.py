@@ -73,10 +73,10 @@ RECIPES = {
 # Detail counts by half where the large windows find this much of it.
 _LEAST_ACTIVITY = 0.003
 # Where correlated noise is weak, the pilot has smoothed too much; where strong, too little.
-_SPECTRUM_POWER = -0.7
+_SPECTRUM_POWER, _MOST_COLOUR = -0.7, 4.5
 # Activity is the mean square of what a Gaussian of this width takes away.
 _FINE = 1.8
-_STABILISING_BLUR, _ADDED_VARIANCE = 1.6, 0.16
+_STABILISING_BLUR, _ADDED_VARIANCE = 1.7, 0.13
 _LEAST_SCARCITY = 0.05
 
 
@@ -107,7 +107,9 @@ def refine(
     )
     activity = blur(np.square(base - blur(base.copy(), _FINE, ratios)), 0.7 * recipe.detail, ratios)
     activity /= variance[part.outer]
-    detail = recipe.pilot_share * (pilot[part.outer] - base)
+    # Under coarse grain, a window holds too few independent values to judge by.
+    pilot_share = min(recipe.pilot_share + survey.noise.correlation**4, 0.5)
+    detail = pilot_share * (pilot[part.outer] - base)
     for window, other in zip(recipe.windows[1:], others, strict=True):
         detail += window.share * (other - base)
     detail -= blur(detail.copy(), recipe.detail, ratios)
@@ -192,7 +194,9 @@ def _tables(window: Window, survey: Survey) -> np.ndarray:
     nearby /= nearby.sum(axis=1, keepdims=True)
     along = cosine_basis(depth)
     along = np.diag(along @ survey.shared_in_depth ** abs(lags[:depth, :depth]) @ along.T)
-    colour = _SPECTRUM_POWER * np.log2(spectrum / correlation_gain(survey.noise) ** 0.8)
+    colour = _SPECTRUM_POWER * np.log2(
+        np.minimum(spectrum / correlation_gain(survey.noise) ** 0.8, _MOST_COLOUR)
+    )
     tables = []
     for number, power in enumerate(np.maximum(along, 0.05)):
         in_depth = number * side / depth * survey.ratios[0]
