@@ -137,7 +137,7 @@ def denoise_and_refine(image: Array, grid: Grid, pipeline: Pipeline, noise: Nois
         grid = grid.planes()
     halos = [(0, *pipeline.halo(survey))[-len(grid.dims) :] for survey in surveys]
     halo, frames = tuple(map(max, zip(*halos, strict=True))), 1
-    work_arrays = {2: 19, 3: 23}[len(grid.dims)]
+    work_arrays = {2: 22, 3: 27}[len(grid.dims)]
     # Windows lie on a lattice of the whole image, so each block is told where it is.
     places = grid.places()
     if any(survey.shared_in_time is not None for survey in surveys):

@@ -18,7 +18,7 @@ from napari_curvature.methods.denoise.refinement import refine
 from napari_curvature.methods.denoise.survey import Survey
 
 # What the windows add to the model's halo, by the number of dimensions, and the least they need.
-_WINDOW_HALO, _LEAST_HALO = {2: (10, 10), 3: (0, 5, 5)}, 6
+_WINDOW_HALO, _LEAST_HALO = {2: (10, 10), 3: (0, 5, 5)}, 8
 # The refinement knows the noise's spectrum, and wants a pilot that has kept more detail.
 _GAIN_POWER = 0.3
 
@@ -78,7 +78,7 @@ class Pipeline:
             if self._has_noise(values, survey):
                 frame = _scaled(values, survey)
                 del values
-                data, variance = frame.values, np.ones_like(frame.values)
+                data, variance = frame.values, np.broadcast_to(np.float32(1), frame.values.shape)
                 if shared is not None:
                     lags = range(-self.merging.reach, self.merging.reach + 1)
                     around = {lag: neighbour(time + lag) for lag in lags}
@@ -120,18 +120,18 @@ class Pipeline:
     ) -> np.ndarray:
         """The part `keep` of the denoised frame. Straight edges of padding are its borders."""
         data, missing = frame.values, frame.missing
-        result = data[keep].copy()
         box = tuple(slice(0, length) for length in data.shape)
         if missing is not None:
             box = bounding_box(~missing, [0] * data.ndim)
             data, missing, variance = data[box].copy(), missing[box], variance[box]
         if (wanted := overlap(keep, box)) is None:
-            return result
+            return frame.values[keep].copy()
         pilot = self._pilot(data, missing, variance, survey)
         if missing is not None:
             data[missing] = pilot[missing]
         corner = [start + part.start for start, part in zip(origin, box, strict=True)]
         variance = variance * np.float32(self.model.strength)
+        result = frame.values[keep].copy()
         result[Block(wanted, keep).keep] = refine(
             data, pilot, variance, survey, corner, Block(wanted, box).keep
         )
@@ -144,11 +144,11 @@ class Pipeline:
         # A much weaker model would leave spikes of noise for the filter to keep.
         strength = max(self.model.strength, self.model.strength**0.4)
         unit = np.float32(strength * correlation_gain(noise) ** _GAIN_POWER)
-        start = data / unit
+        start = data if unit == 1 else data / unit
         target = start if missing is None else np.where(missing, np.float32(np.nan), start)
         level = local_level(start, noise.sigma * float(unit), noise.level, noise, ratios)
-        effort = self.model.effort(noise)
-        return unit * self.model.minimise(target, start, level * np.sqrt(variance), ratios, effort)
+        level, effort = level * np.sqrt(variance), self.model.effort(noise)
+        return unit * self.model.minimise(target, start, level, ratios, effort)
 
 
 def _scaled(values: np.ndarray, survey: Survey) -> Frame:

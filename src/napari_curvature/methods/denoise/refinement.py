@@ -42,8 +42,8 @@ class Recipe(NamedTuple):
     pilot_share: float
     detail: float
     """Detail is what a Gaussian of this width takes away."""
-    coarse: float
-    """What is coarser than a Gaussian of this width stays as in the data."""
+    coarse: tuple[float, ...]
+    """What is coarser than a Gaussian of these widths, in voxels, stays as in the data."""
 
 
 _LARGE = Powers(0.44, 0.27, -0.45, 1.27, 0.15)
@@ -58,7 +58,7 @@ RECIPES = {
         ),
         pilot_share=0.08,
         detail=5.0,
-        coarse=11.0,
+        coarse=(11.0, 11.0),
     ),
     3: Recipe(
         (
@@ -67,7 +67,7 @@ RECIPES = {
         ),
         pilot_share=0.45,
         detail=3.0,
-        coarse=6.0,
+        coarse=(2.5, 8.0, 8.0),
     ),
 }
 # Detail counts by half where the large windows find this much of it.
@@ -98,8 +98,8 @@ def refine(
     even, pilot = (straightened + (values - guide) / sigma for values in (data, pilot))
     # With few photons, the filters and the transform lose light.
     scarcity = min(abs(survey.noise.growth) / survey.noise.sigma, 1) ** 2
-    widest = recipe.coarse if scarcity > _LEAST_SCARCITY else recipe.detail
-    margins = [round(2.6 * widest * ratio) for ratio in ratios]
+    widest = recipe.coarse if scarcity > _LEAST_SCARCITY else [recipe.detail * r for r in ratios]
+    margins = [round(2.6 * width) for width in widest]
     part = Block(keep, grow(keep, margins, data.shape))
     base, *others = (
         _filter((even, pilot, variance), window, survey, origin, part.outer)
@@ -116,7 +116,7 @@ def refine(
     base += detail * activity / (activity + _LEAST_ACTIVITY)
     result = guide[part.outer] + sigma[part.outer] * (base - straightened[part.outer])
     if scarcity > _LEAST_SCARCITY:
-        result += scarcity * blur(data[part.outer] - result, recipe.coarse, ratios)
+        result += scarcity * blur(data[part.outer] - result, 1, recipe.coarse)
     return np.asarray(result[part.keep])
 
 

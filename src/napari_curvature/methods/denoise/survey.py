@@ -29,7 +29,7 @@ _LEAST_LIKENESS = 0.4
 _LEAST_SHARED, _MOST_SHARED = 0.1, 0.9
 # The windows of the refinement couple planes only as far as each frequency allows. The model, which
 # cannot, gains most from far less coupling than the planes' likeness would suggest.
-_COUPLING, _MOST_COUPLING = 0.12, 0.3
+_COUPLING, _MOST_COUPLING = 0.12, 0.6
 
 
 @dataclass(frozen=True)
@@ -114,14 +114,14 @@ def _pair_means(runs: Sequence[np.ndarray], noise: Noise, *widths: float) -> np.
 
 
 def _depth_ratio(runs: Sequence[np.ndarray], noise: Noise) -> float:
-    """How much Z may count: it falls with the shift in the plane that changes it as much."""
+    """How much Z may count, from how alike planes are at the finest scale that shows structure."""
     for width in (1, 2, 4):
         power, covariance, noise_power = _pair_means(runs, noise, width, 2 * width)
         if power - noise_power > _LEAST_SIGNAL * noise_power:
             likeness = covariance / (power - noise_power)
             if likeness < _LEAST_LIKENESS:
                 return 0.0
-            return _COUPLING / (width * math.sqrt(-math.log(min(likeness, 1 - 1e-6))))
+            return _COUPLING / math.sqrt(-math.log(min(likeness, 1 - 1e-6)))
     return math.inf
 
 
