@@ -57,8 +57,10 @@ class Job:
     dtype: type | None = None
     """The result's type, if not the image's float type."""
     in_place: bool = False
-    """For work so light that a copy counts: the function also gets `keep` and `out`, and writes
-    that part of its result into that array."""
+    """For work so light that a copy counts, or that can skip the halo: the function also gets
+    `keep` and `out`, and writes that part of its result into that array."""
+    cut_again: bool = True
+    """Whether a lazy chunk that has a halo is cut into blocks of `cache_voxels`, with their own."""
 
 
 def run(job: Job, grid: Grid, image: Array, *companions: Array) -> Array:
@@ -225,7 +227,11 @@ class _ChunkRunner:
         keep = self.tiling.block(block_id).keep
         with inside_task():
             window = tuple(keep[dim] for dim in grid.dims)
-            return _run_now(self.job, grid, *map(np.asarray, arrays), window=window)
+            whole = not self.job.cut_again and list(grid.frame_shape) != [
+                part.stop - part.start for part in window
+            ]
+            job = replace(self.job, halo=None) if whole else self.job
+            return _run_now(job, grid, *map(np.asarray, arrays), window=window)
 
 
 @dataclass(frozen=True)
