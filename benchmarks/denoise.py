@@ -1,4 +1,4 @@
-"""Denoising quality: beside peers tuned with the answer in hand, and with each term off."""
+"""Denoising quality: beside peers tuned with the answer in hand, and what each part gains."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,81 +7,125 @@ import bm3d
 import numpy as np
 import tifffile
 from scipy import ndimage
-from skimage.metrics import structural_similarity
-from skimage.restoration import denoise_tv_chambolle
+from skimage.io import imread
 
 import napari_curvature as nc
-from benchmarks.common import best, blobs, fluorescence, noisy, photographs, psnr, table, with_mean
+from benchmarks.common import best, blobs, fluorescence, noisy, photographs, psnr, table
 from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.methods.denoise.function import denoise
 from napari_curvature.methods.denoise.model import Model
 
 SWITCHED_OFF = {"TC weight": "alpha", "First-order term": "first", "Second-order term": "second"}
 SWITCHED_OFF["Relaxing at structure"] = "relax"
+METHODS = ["`tc_denoise`", "`refine=False`", "Best blur"]
 
 
-def ssim(result, truth):
-    return structural_similarity(np.asarray(result, float), truth, data_range=255)
+def low_light(data, prefix=""):
+    """Each scene's dim frame and its long exposure."""
+    paths = sorted(data.glob(f"low-light-pairs/{prefix}*_noisy.png"))
+    return [
+        [imread(p).astype(float) for p in (path, str(path).replace("_noisy", "_clean"))]
+        for path in paths
+    ]
 
 
-def tuned_peers(image, truth):
-    error = (image - truth).std()
-    blur = best(partial(ndimage.gaussian_filter, image), 0.4 * 1.15 ** np.arange(16), truth)
-    return blur, best(
-        partial(denoise_tv_chambolle, image), error * 0.25 * 1.3 ** np.arange(13), truth
-    )
+def fitted_psnr(result, truth):
+    """For pairs that differ in gain and offset."""
+    return psnr(np.polyval(np.polyfit(result.ravel(), truth.ravel(), 1), result), truth)
 
 
-def main(data):
-    header = ["Scene", "Noisy", "`tc_denoise`", "Best blur", "Best TV"]
-    scenes = [blobs((256, 256)).astype(float)]
-    if data:
-        pairs = fluorescence(data)
-        results = {
-            name: (raw, nc.tc_denoise(raw), *tuned_peers(raw, clean))
-            for name, (raw, clean) in pairs.items()
-        }
-        for score, title, digits in ((psnr, "dB", 2), (ssim, "SSIM", 3)):
-            rows = ([name, *(score(r, pairs[name][1]) for r in results[name])] for name in pairs)
-            table(f"Real fluorescence ({title})", header, with_mean(rows), digits)
-        photos = [
-            (noisy(truth, 20, seed), truth) for seed, truth in enumerate(photographs(data).values())
-        ]
-        table("Nine photographs, noise of 20", ["Method", "dB", "SSIM"], on_photographs(photos), 3)
-        table(
-            "Terms switched off (dB)",
-            ["Without", "Fluorescence", "Photographs"],
-            ablation(pairs.values(), photos),
-        )
-        table(
-            "Volumes with added noise (dB)",
-            ["Stack", "3D", "Plane by plane", "Best 3D TV"],
-            volumes(data),
-        )
-        scenes = [clean[128:384, 128:384] for _, clean in pairs.values()]
-    scores = {}
-    for scene in scenes:
-        for name, raw in detectors(scene):
-            results = (raw, nc.tc_denoise(raw), *tuned_peers(raw, scene))
-            scores.setdefault(name, []).append([psnr(result, scene) for result in results])
-    rows = ([name, *np.mean(values, axis=0)] for name, values in scores.items())
-    table("Simulated detectors, mean over scenes (dB)", ["Detector", *header[1:]], with_mean(rows))
+def clipped_psnr(result, truth):
+    return psnr(result.clip(0, 255), truth)
 
 
-def on_photographs(photos):
-    methods = {
-        "`tc_denoise(noise=20)`": lambda image, _: nc.tc_denoise(image, noise=20),
-        "`tc_denoise()`": lambda image, _: nc.tc_denoise(image),
-        "Best TV": lambda image, truth: tuned_peers(image, truth)[1],
-        "BM3D, noise given": lambda image, _: bm3d.bm3d(image, 20),
+def scores(image, truth, score=psnr):
+    blur = best(partial(ndimage.gaussian_filter, image), 0.4 * 1.15 ** np.arange(21), truth, score)
+    results = nc.tc_denoise(image), nc.tc_denoise(image, refine=False), blur
+    return [score(result, truth) for result in results]
+
+
+def noisy_photographs(data):
+    return [(noisy(u, 20, seed), u) for seed, u in enumerate(photographs(data).values())]
+
+
+def images(data):
+    sets = {
+        "W2S, twelve scenes": (low_light(data, "w2s"), fitted_psnr),
+        "Hagen, three scenes": (low_light(data, "hagen"), fitted_psnr),
+        "FMD, seven scenes": (fluorescence(data).values(), psnr),
+        "Nine photographs, noise of 20": (noisy_photographs(data), clipped_psnr),
     }
-    for name, method in methods.items():
-        results = [(method(image, truth).clip(0, 255), truth) for image, truth in photos]
-        yield (
-            name,
-            f"{np.mean([psnr(*pair) for pair in results]):.2f}",
-            np.mean([ssim(*pair) for pair in results]),
+    for name, (pairs, score) in sets.items():
+        rows = np.array([scores(*pair, score) for pair in pairs])
+        yield name, *rows.mean(axis=0), (rows[:, 0] - rows[:, 2]).min()
+
+
+def detectors(scene):
+    """The scene as other microscopes would record it, and the truth, in the scene's units."""
+    random = np.random.default_rng(0)
+    for photons in (2, 10, 100):
+        gain = scene.mean() / photons
+        yield f"{photons} photons", gain * random.poisson(scene / gain), scene
+    gain = scene.mean() / 20
+    counts = random.normal(100 + 7 * random.poisson(scene / gain), 15).round()
+    yield "20 photons, gain 7, offset 100, read noise", (counts - 100) / 7 * gain, scene
+    yield "Clipped at 0", random.normal(scene, 15).clip(0), scene
+    for width in (0.5, 1.2):
+        grain = ndimage.gaussian_filter(random.normal(size=scene.shape), width)
+        yield f"Grain {width} pixels wide", scene + 12 * grain / grain.std(), scene
+    turn = partial(ndimage.rotate, angle=7, reshape=False, order=1, mode="reflect")
+    yield "Rotated after recording", turn(random.normal(scene, 15)), turn(scene)
+
+
+def simulated(data):
+    scenes = [blobs((256, 256))]
+    if data:
+        names = ["cells/neuron", "cells/lobed_nuclei", "stacks/human_ht29_nuclei"]
+        names += ["stacks/microtubules", "stacks/maize_clsm"]
+        scenes = [tifffile.imread(data / f"{name}.tif")[-320:, -320:] for name in names]
+    rows = {}
+    for scene in scenes:
+        # Blurred a little, or the scene's own noise would count as truth.
+        scene = ndimage.gaussian_filter(scene.astype(float), 0.8)
+        for name, *pair in detectors(2 + 200 * (scene - scene.min()) / np.ptp(scene)):
+            rows.setdefault(name, []).append(scores(*pair))
+    return ([name, *np.mean(values, axis=0)] for name, values in rows.items())
+
+
+def movies(data):
+    scene = blobs((160, 160))
+    found = {
+        f"Drawn cells, {speed} pixels a frame": np.stack(
+            [ndimage.shift(scene, (0.6 * speed * t, 0.8 * speed * t))[32:, 32:] for t in range(12)]
         )
+        for speed in (0.25, 0.5, 1, 2)
+    }
+    names = ["stacks/cancer_cell_migration", "stacks/golgi_bfa_sum_projection"]
+    for name in [*names, "cells/hela_dividing"] if data else []:
+        found[name.split("/")[1]] = tifffile.imread(data / f"{name}.tif")[:12, :160, :160]
+    for name, truth in found.items():
+        yield name, *gains(truth, {"axes": "TYX"}, {"use_time": False})
+
+
+def volumes(data):
+    spacings = {
+        "cells3d_nuclei": (0.29, 0.26, 0.26),
+        "chromosomes": (0.15, 0.034, 0.034),
+        "nuclei_anisotropic": (4, 0.83, 0.83),
+    }
+    for name, spacing in spacings.items():
+        truth = tifffile.imread(data / f"stacks/{name}.tif")[..., :128, :128]
+        yield name, *gains(truth, {"spacing": spacing}, {"per_plane": True})
+    planes = np.stack([clean[192:320, 192:320] for _, clean in low_light(data)])
+    yield "Fifteen unrelated planes", *gains(planes, {}, {"per_plane": True})
+
+
+def gains(truth, layout, switch):
+    """What the default gains over `switch`, under noise of 1 and 2 times the truth's spread."""
+    for share in (1, 2):
+        image = noisy(truth, share * truth.std())
+        default, without = (nc.tc_denoise(image, **layout, **more) for more in ({}, switch))
+        yield psnr(default, truth) - psnr(without, truth)
 
 
 def ablation(*sets):
@@ -95,41 +139,23 @@ def ablation(*sets):
 
 
 def best_mean(models, pairs):
-    scores = []
+    rows = []
     for image, truth in pairs:
         grid, noise = resolve_grid(image.shape), nc.estimate_noise(image)
-        scores.append([psnr(denoise(image, grid, m, noise).clip(0, 255), truth) for m in models])
-    return np.mean(scores, axis=0).max()
+        rows.append([clipped_psnr(denoise(image, grid, m, noise), truth) for m in models])
+    return np.mean(rows, axis=0).max()
 
 
-def volumes(data):
-    stacks = {
-        "cells3d_nuclei": (0.29, 0.26, 0.26),
-        "chromosomes": (0.15, 0.034, 0.034),
-        "nuclei_anisotropic": (4, 0.83, 0.83),
-    }
-    for name, spacing in stacks.items():
-        truth = tifffile.imread(data / f"stacks/{name}.tif")[..., :192, :192].astype("f4")
-        truth *= 255 / truth.max()
-        for share in (1, 2):
-            image = noisy(truth, share * truth.std())
-            weights = share * truth.std() * 0.4 * 1.3 ** np.arange(6)
-            results = [nc.tc_denoise(image, spacing=spacing, per_plane=p) for p in (False, True)]
-            results.append(best(partial(denoise_tv_chambolle, image), weights, truth))
-            title = f"{name} ({spacing[0] / spacing[1]:.1f}:1:1), noise {share} x its spread"
-            yield title, *(psnr(result, truth) for result in results)
-
-
-def detectors(scene):
-    """The scene as other microscopes would record it, in the scene's units."""
-    random = np.random.default_rng(0)
-    for photons in (2, 10, 100):
-        gain = scene.mean() / photons
-        yield f"{photons} photons", gain * random.poisson(scene / gain)
-    gain = scene.mean() / 20
-    counts = random.normal(100 + 7 * random.poisson(scene / gain), 15).round()
-    yield "20 photons, gain 7, offset 100, read noise", (counts - 100) / 7 * gain
-    yield "Clipped at 0", random.normal(scene, 15).clip(0)
-    for width in (0.5, 0.8, 1.2):
-        grain = ndimage.gaussian_filter(random.normal(size=scene.shape), width)
-        yield f"Grain {width} pixels wide", scene + 12 * grain / grain.std()
+def main(data):
+    noises = ["Noise 1 x the spread", "Noise 2 x"]
+    table("Simulated detectors (dB)", ["Detector", *METHODS], simulated(data))
+    table("Gain from time (dB)", ["Movie", *noises], movies(data))
+    if not data:
+        return
+    table("Images (dB)", ["Images", *METHODS, "Least lead over it"], images(data))
+    table("Gain from depth (dB)", ["Stack", *noises], volumes(data))
+    photos = noisy_photographs(data)
+    peer = np.mean([clipped_psnr(bm3d.bm3d(image, 20), truth) for image, truth in photos])
+    table("BM3D with the noise given (dB)", ["Photographs"], [[peer]])
+    rows = ablation(fluorescence(data).values(), photos)
+    table("The model's terms switched off (dB)", ["Without", "FMD", "Photographs"], rows)

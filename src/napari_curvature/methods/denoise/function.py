@@ -152,6 +152,7 @@ def denoise_and_refine(image: Array, grid: Grid, pipeline: Pipeline, noise: Nois
         exact=False,
         cache_voxels=2**18 * frames,
         in_place=True,
+        cut_again=len(places) == 2,
     )
     return run(job, grid, image, table, *places)
 

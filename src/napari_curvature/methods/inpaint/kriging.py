@@ -140,8 +140,8 @@ def _nearest_known(
                     for j in range(2 * _RING + 1):
                         square = (i - _RING) ** 2 + (j - _RING) ** 2
                         distance[y + i, x + j] = min(distance[y + i, x + j], square)
-    count = 0
-    for square in range(1, far):
+    count, any_holes = 0, distance[_RING + _CELL // 2, _RING + _CELL // 2] < far
+    for square in range(1, far * any_holes):
         for y in range(side):
             for x in range(side):
                 if distance[y, x] == square and known[top - _RING + y, left - _RING + x]:
