@@ -25,7 +25,7 @@ _NUGGET, _MEAN_VARIANCE = 1e-4, 3.0
 # Holes that go deeper than this keep the first fill, which carries shapes further.
 _DEEPEST = 5
 # The squared mean slope over the mean squared slope. Gaussian texture has 0.75.
-_EVEN_SLOPES = 0.4
+_EVEN_SLOPES = 0.72
 _TILES_AT_ONCE = 64
 
 
