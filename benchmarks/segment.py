@@ -13,7 +13,7 @@ from napari_curvature.methods.segment.function import phase_table, segment
 from napari_curvature.methods.segment.model import Boundary
 
 
-def without_tc_weight(image):
+def total_variation(image):
     grid, boundary = resolve_grid(image.shape), Boundary(alpha=0)
     return segment([image], None, grid, boundary, phase_table([image], None, grid, boundary))
 
@@ -42,7 +42,7 @@ def row(name, image, truth):
     level_set = chan_vese(image)
     results = [
         nc.tc_segment(image),
-        without_tc_weight(image),
+        total_variation(image),
         best(otsu, (1, 1.5, 2, 3, 4), truth, jaccard),
     ]
     return (
@@ -53,5 +53,5 @@ def row(name, image, truth):
 
 
 def main(data):
-    header = ["Scene", "`tc_segment`", "Without the TC weight", "Best blur and Otsu", "`chan_vese`"]
+    header = ["Scene", "`tc_segment`", "Total variation", "Best blur and Otsu", "`chan_vese`"]
     table("Segmentation (Jaccard)", header, (row(*scene) for scene in scenes(data)), 3)
