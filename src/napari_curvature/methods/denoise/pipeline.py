@@ -17,8 +17,8 @@ from napari_curvature.methods.denoise.outliers import replace_outliers
 from napari_curvature.methods.denoise.refinement import refine
 from napari_curvature.methods.denoise.survey import Survey
 
-# What the windows add to the model's halo, by the number of dimensions, and the least they need.
-_WINDOW_HALO, _LEAST_HALO = {2: (10, 10), 3: (0, 5, 5)}, 8
+# What the windows need, by the number of dimensions. A stronger model reaches further.
+_WINDOW_HALO = {2: (30, 30), 3: (8, 26, 26)}
 # The refinement knows the noise's spectrum, and wants a pilot that has kept more detail.
 _GAIN_POWER = 0.3
 
@@ -32,9 +32,7 @@ class Pipeline:
     def halo(self, survey: Survey) -> tuple[int, ...]:
         """In space. Beyond this a voxel's influence is under 2% of the noise."""
         own = self.model.halo(survey.ratios, [survey.noise])
-        return tuple(
-            max(a + b, _LEAST_HALO) for a, b in zip(own, _WINDOW_HALO[len(own)], strict=True)
-        )
+        return tuple(map(max, own, _WINDOW_HALO[len(own)]))
 
     def fill(
         self,
@@ -108,7 +106,7 @@ class Pipeline:
     def _has_noise(self, values: np.ndarray, survey: Survey) -> bool:
         """Noise below the data's rounding cannot be told from it."""
         span = float(np.fmax.reduce(values, None)) - float(np.fmin.reduce(values, None))
-        return min(self.model.strength, 1) * survey.noise.sigma > 1e-12 * span
+        return min(self.model.strength, 1) * survey.noise.sigma > 1e-9 * span
 
     def _solve(
         self,

@@ -34,6 +34,7 @@ class Window(NamedTuple):
     share: float = 0.0
     """Its part in the detail."""
     sparsity: int = 1
+    """As in `wiener.Lattice`."""
 
 
 class Recipe(NamedTuple):
@@ -49,7 +50,7 @@ class Recipe(NamedTuple):
 _LARGE = Powers(0.44, 0.27, -0.45, 1.27, 0.15)
 _SMALL = Powers(-0.46, 0.78, -0.12, 1.0, 0.9)
 _DEEP = Powers(1.2, 0.12, -1.0, 1.0, 0.25)
-RECIPES = {
+_RECIPES = {
     2: Recipe(
         (
             Window(1, 32, 8, _LARGE, prior=0.1, sparsity=2),
@@ -76,7 +77,9 @@ _LEAST_ACTIVITY = 0.003
 _SPECTRUM_POWER, _MOST_COLOUR = -0.7, 4.5
 # Activity is the mean square of what a Gaussian of this width takes away.
 _FINE = 1.8
+# The noise level follows the pilot under this blur, with a little more where it is darkest.
 _STABILISING_BLUR, _ADDED_VARIANCE = 1.7, 0.13
+# With more photons than one over this, too little light is lost to be worth returning.
 _LEAST_SCARCITY = 0.05
 
 
@@ -92,7 +95,7 @@ def refine(
 
     `variance` is a factor on the noise of each voxel.
     """
-    recipe, ratios = RECIPES[data.ndim], survey.ratios
+    recipe, ratios = _RECIPES[data.ndim], survey.ratios
     guide = blur(pilot.copy(), _STABILISING_BLUR, ratios)
     sigma, straightened = _stabilised(guide, survey.noise)
     even, pilot = (straightened + (values - guide) / sigma for values in (data, pilot))
