@@ -59,6 +59,8 @@ class Job:
     in_place: bool = False
     """For work so light that a copy counts, or that can skip the halo: the function also gets
     `keep` and `out`, and writes that part of its result into that array."""
+    cut_costs: tuple[float, ...] | None = None
+    """As in `plan_blocks`, for frames in memory. Negative where a halo is only glanced at."""
     cut_again: bool = True
     """Whether a lazy chunk that has a halo is cut into blocks of `cache_voxels`, with their own."""
 
@@ -149,7 +151,12 @@ def _plan_frame(job: Job, grid: Grid, image: Array, frames: int = 1) -> Chunks:
     if math.prod(grid.frame_shape) < _SMALLEST_SHARED_FRAME:
         threads = 1
     return plan_blocks(
-        grid.frame_shape, job.halo, cost, wanted_voxels=job.cache_voxels, threads=threads
+        grid.frame_shape,
+        job.halo,
+        cost,
+        wanted_voxels=job.cache_voxels,
+        threads=threads,
+        cut_costs=job.cut_costs,
     )
 
 
