@@ -72,3 +72,10 @@ def test_hot_pixels_go_on_request_and_spots_stay(rng, refine, leap):
     mended = nc.tc_denoise(noisy, refine=refine, remove_hot_pixels=True)
     assert abs(mended - expected).max() < 30
     assert (nc.tc_denoise(noisy, refine=refine) - expected)[hot].mean() > leap / 3
+
+
+def test_zeros_among_counted_photons_are_data_even_beside_padding(rng):
+    noisy = np.pad(rng.poisson(1.5 + 4 * SCENE), 60)
+    inside = nc.tc_denoise(noisy)[60:-60, 60:-60]
+    assert inside.mean() == pytest.approx(noisy[60:-60, 60:-60].mean(), rel=0.01)
+    assert (inside == 0).mean() < 0.01

@@ -136,13 +136,15 @@ def denoise_and_refine(image: Array, grid: Grid, pipeline: Pipeline, noise: Nois
     if all(len(survey.ratios) == 2 for survey in surveys):
         grid = grid.planes()
     halos = [(0, *pipeline.halo(survey))[-len(grid.dims) :] for survey in surveys]
-    halo, frames = tuple(map(max, zip(*halos, strict=True))), 1
+    halo, frames, cut_costs = tuple(map(max, zip(*halos, strict=True))), 1, None
     work_arrays = {2: 22, 3: 27}[len(grid.dims)]
     # Windows lie on a lattice of the whole image, so each block is told where it is.
     places = grid.places()
     if any(survey.shared_in_time is not None for survey in surveys):
         grid, halo = _coupled(grid, 1), (pipeline.merging.reach, *halo)
         frames = min(grid.frame_shape[0], 2 * halo[0] + 1)
+        # A frame of the halo is only compared with, at a small part of the cost of solving it.
+        cut_costs = (-0.9 * 2 * halo[0], *[0.0] * len(places))
         # Frames are solved one at a time, and those within reach are held in four forms.
         work_arrays = 4 + math.ceil(work_arrays / frames)
     job = Job(
@@ -152,6 +154,7 @@ def denoise_and_refine(image: Array, grid: Grid, pipeline: Pipeline, noise: Nois
         exact=False,
         cache_voxels=2**18 * frames,
         in_place=True,
+        cut_costs=cut_costs,
         cut_again=len(places) == 2,
     )
     return run(job, grid, image, table, *places)

@@ -18,6 +18,8 @@ from napari_curvature.methods.denoise.model import blur
 from napari_curvature.methods.denoise.noise import Noise, share_after_blur
 
 _REACH = 4
+# Frames further away are compared only in pairs, where they have a partner, which saves time.
+_REACH_ALONE = 2
 # The blurs at which frames are compared, in finest voxels.
 _SCALES = (0.95, 2.8)
 
@@ -68,10 +70,13 @@ class Merging:
         total, squares = np.ones_like(change), np.ones_like(change)
         for lag in range(1, self.reach + 1):
             others = [other for other in (frame_at(-lag), frame_at(lag)) if other is not None]
-            pairs = [(other, other) for other in others] + [tuple(others)] * (len(others) == 2)
-            weights = [self._weight(own, pair, ratios, shared) for pair in pairs]
-            for other, alone in zip(others, weights, strict=False):
-                weight = np.maximum(alone, weights[-1], out=alone)
+            paired = self._weight(own, others, ratios, shared) if len(others) == 2 else None
+            for other in others:
+                if paired is not None and lag > _REACH_ALONE:
+                    weight = paired.copy()
+                else:
+                    weight = self._weight(own, (other, other), ratios, shared)
+                    np.maximum(weight, 0 if paired is None else paired, out=weight)
                 if lag == 1 and self.least:
                     np.maximum(weight, self.least, out=weight)
                 if other.missing is not None:

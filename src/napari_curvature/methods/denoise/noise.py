@@ -1,5 +1,6 @@
 """The noise model that restoration scales itself by, and its estimate from an image."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.sampling import channel_shape, channels, sample_windows
+from napari_curvature.methods.denoise.flaws import read_flaws
 from napari_curvature.methods.denoise.noise_fit import fit_noise, without_saturation
 from napari_curvature.methods.denoise.spectrum import (
     BANDS,
@@ -18,7 +20,6 @@ from napari_curvature.methods.denoise.spectrum import (
     measure_spectrum,
     resampled,
 )
-from napari_curvature.methods.flaws import find_flaws
 from napari_curvature.stack.calls import takes_stacks
 
 # Below this correlation, noise is taken to be white.
@@ -124,7 +125,7 @@ def find_noise(image: Array, grid: Grid, read: Reader) -> Noise | tuple[Noise, .
 
 def read_noise(windows: Sequence[np.ndarray]) -> Noise:
     """The noise in these 2D windows of one channel, apart from their flaws."""
-    flaws = find_flaws(windows)
+    flaws = read_flaws(windows)
     mended = [flaws.mend(window).astype(float) for window in windows]
     usable, ceiling = without_saturation(mended)
     noise = Noise(**fit_noise(usable) | ceiling)
@@ -179,6 +180,7 @@ def power_spectrum(noise: Noise, side: int) -> np.ndarray:
     return bell_spectrum(noise.correlation * (noise.correlation >= _LEAST_CORRELATION), side)
 
 
+@functools.lru_cache(maxsize=64)
 def share_after_blur(noise: Noise, *widths: float) -> float:
     """The part of the variance that a Gaussian in the plane leaves, or a difference of two."""
     side = 64

@@ -96,6 +96,8 @@ def refine(
     `variance` is a factor on the noise of each voxel.
     """
     recipe, ratios = _RECIPES[data.ndim], survey.ratios
+    if survey.shared_in_time is not None:
+        recipe = _thinned(recipe)
     guide = blur(pilot.copy(), _STABILISING_BLUR, ratios)
     sigma, straightened = _stabilised(guide, survey.noise)
     even, pilot = (straightened + (values - guide) / sigma for values in (data, pilot))
@@ -121,6 +123,12 @@ def refine(
     if scarcity > _LEAST_SCARCITY:
         result += scarcity * blur(data[part.outer] - result, 1, recipe.coarse)
     return np.asarray(result[part.keep])
+
+
+def _thinned(recipe: Recipe) -> Recipe:
+    """Half as many windows cost a few hundredths of a dB, and pay for comparing frames."""
+    windows = (one._replace(step=one.step * one.sparsity, sparsity=1) for one in recipe.windows)
+    return recipe._replace(windows=tuple(windows))
 
 
 def _stabilised(guide: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
