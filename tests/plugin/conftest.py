@@ -16,7 +16,12 @@ def viewer(make_napari_viewer, npe2pm, request):
 
 @pytest.fixture
 def dock(viewer):
-    return lambda name: viewer.window.add_plugin_dock_widget("napari-curvature", name)[1]
+    def open_widget(name):
+        widget = viewer.window.add_plugin_dock_widget("napari-curvature", name)[1]
+        # The first of a process opens while its imports still run.
+        return widget.panel() if hasattr(widget, "panel") else widget
+
+    return open_widget
 
 
 @pytest.fixture

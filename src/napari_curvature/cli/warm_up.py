@@ -30,6 +30,9 @@ def _calls(shape: tuple[int, ...]) -> Iterator[Callable[[], Any]]:
     rim = random.poisson(20 + 200 * (abs(radius - 1) < 0.08)).astype(np.uint16)
     yield from (partial(run, body) for run in (nc.wmc_flow, nc.tc_denoise, nc.tc_segment))
     yield partial(nc.tc_inpaint, body, abs(radius - 1) < 0.05)
+    yield partial(
+        nc.tc_denoise, np.stack([body] * 3), axes="T" + "ZYX"[-body.ndim :], remove_hot_pixels=True
+    )
     yield partial(nc.area_smooth, body, 1)
     for name, kind in KINDS.items():
         if len(shape) in kind.dimensions:

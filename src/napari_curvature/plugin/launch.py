@@ -4,6 +4,7 @@ dask and the readers take seconds to import on a first run, which would freeze t
 """
 
 import importlib
+import pkgutil
 import threading
 from typing import Any, ClassVar
 
@@ -12,8 +13,8 @@ from qtpy.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 _WIDGETS = "napari_curvature.plugin.widgets"
 # What a result needs on the GUI thread.
-_FOR_RESULTS = ("matplotlib.backends.backend_agg", f"{_WIDGETS}.plots")
-_imported: set[str] = set()
+_FOR_RESULTS = "matplotlib.backends.backend_agg"
+_imported = threading.Event()
 
 
 class _Launcher(QWidget):
@@ -22,7 +23,7 @@ class _Launcher(QWidget):
     target: ClassVar[str]
 
     def __new__(cls, napari_viewer: Any) -> Any:
-        if cls.target in _imported:
+        if _imported.is_set():
             return _panel_class(cls.target)(napari_viewer)
         return super().__new__(cls)
 
@@ -35,7 +36,7 @@ class _Launcher(QWidget):
         self._box.addWidget(self._notice)
         self.setMinimumWidth(300)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        self._loader = threading.Thread(target=_load, args=(self.target,), daemon=True)
+        self._loader = threading.Thread(target=_load, daemon=True)
         self._loader.start()
         self._timer = QTimer(self)
         self._timer.timeout.connect(lambda: self._loader.is_alive() or self.panel())
@@ -67,11 +68,11 @@ def _panel_class(target: str) -> Any:
     return getattr(importlib.import_module(f"{_WIDGETS}.{module}"), name)
 
 
-def _load(target: str) -> None:
-    _panel_class(target)
-    for module in _FOR_RESULTS:
-        importlib.import_module(module)
-    _imported.add(target)
+def _load() -> None:
+    for module in pkgutil.iter_modules(importlib.import_module(_WIDGETS).__path__):
+        importlib.import_module(f"{_WIDGETS}.{module.name}")
+    importlib.import_module(_FOR_RESULTS)
+    _imported.set()
 
 
 def __getattr__(name: str) -> type[_Launcher]:

@@ -80,7 +80,7 @@ def trace_filaments(
 
     Parameters
     ----------
-    image : array
+    image : Stack or array
         2D or 3D, or a movie of either. A frame may have up to 67 million voxels.
     width : float, optional
         How wide a filament looks at half its height, in the unit of `spacing`. By default it is

@@ -34,7 +34,7 @@ def snap_path(
     points : array
         (n, 2) clicks as y and x, in the unit of `spacing`, within a few pixels of the line. Click
         once for every quarter turn or so.
-    image : array
+    image : Stack or array
         One 2D plane.
     closed : bool
         Whether the last click joins the first.

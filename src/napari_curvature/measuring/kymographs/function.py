@@ -45,7 +45,7 @@ def kymograph(
 
     Parameters
     ----------
-    labels : array
+    labels : Stack or array
         A 2D movie in which the object keeps its number, as from `track_cells`.
     label : int
         The object's number. If it has holes or pieces, its longest outline is followed.

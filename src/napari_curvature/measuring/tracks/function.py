@@ -51,7 +51,7 @@ def track_cells(labels: Any, *, axes: str | None = None, spacing: Spacing = None
 
     Parameters
     ----------
-    labels : array
+    labels : Stack or array
         Whole numbers, 0 for background, numbered in any way in each frame; or a mask, whose
         connected parts are the objects. A lazy array is read a frame at a time.
     axes : str, optional

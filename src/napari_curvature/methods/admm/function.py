@@ -36,7 +36,7 @@ def tc_admm(
 
     Parameters
     ----------
-    image : array
+    image : Stack or array
         2D. NaN and infinite pixels count as unknown and come back as NaN, unless masked.
     lam : float
         Smaller smooths more. The paper takes 0.6, 0.4 and 0.3 for noise of 20, 30 and 40.
@@ -56,7 +56,7 @@ def tc_admm(
 
     Returns
     -------
-    array
+    Stack or array
         float32 (float64 for float64 input), lazy if `image` is.
 
     Examples

@@ -54,7 +54,7 @@ def tc_denoise(
 
     Parameters
     ----------
-    image : array
+    image : Stack or array
         2D to 5D. NaN and infinite voxels come back as NaN and do not spread.
     strength : float
         Scales the automatic choice: 0.5 keeps more grain and detail, 2 smooths more.
@@ -80,7 +80,7 @@ def tc_denoise(
 
     Returns
     -------
-    array
+    Stack or array
         float32 (float64 for float64 input), lazy if `image` is.
 
     Examples

@@ -99,7 +99,7 @@ def estimate_noise(
 
     Parameters
     ----------
-    image : array
+    image : Stack or array
         2D to 5D.
     axes, spacing, per_plane
         The image's layout. Only `axes` affects the result.

@@ -80,7 +80,7 @@ def apply_filters(
 
     Parameters
     ----------
-    image : array
+    image : Stack or array
         2D to 5D. NaN and infinite voxels come back as NaN and do not spread.
     filters : Filters or path
         The filters, or their file. Those learned in 2D run plane by plane.
@@ -89,7 +89,7 @@ def apply_filters(
 
     Returns
     -------
-    array
+    Stack or array
         float32 (float64 for float64 input), lazy if `image` is.
     """
     if not isinstance(filters, Filters | str | os.PathLike):

@@ -46,7 +46,7 @@ def learn_filters(
 
     Parameters
     ----------
-    image : array
+    image : Stack or array
         2D to 5D. A bounded sample is read.
     weight, norm
         As in `area_smooth`.

@@ -40,7 +40,7 @@ def wmc_flow(
 
     Parameters
     ----------
-    image : array
+    image : Stack or array
         2D to 5D. NaN and infinite voxels come back as NaN and do not spread.
     iterations : int
         More iterations remove larger details.
@@ -54,7 +54,7 @@ def wmc_flow(
 
     Returns
     -------
-    array
+    Stack or array
         float32 (float64 for float64 input), lazy if `image` is.
 
     Examples

@@ -43,7 +43,7 @@ def tc_inpaint(
 
     Parameters
     ----------
-    image : array
+    image : Stack or array
         2D to 5D. Values under the mask are never used. Elsewhere, NaN and infinite voxels come
         back as NaN and do not spread.
     mask : array
@@ -60,7 +60,7 @@ def tc_inpaint(
 
     Returns
     -------
-    array
+    Stack or array
         float32 (float64 for float64 input), lazy if `image` is.
 
     Examples

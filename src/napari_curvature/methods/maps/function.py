@@ -39,7 +39,7 @@ def curvature(
 
     Parameters
     ----------
-    image : array
+    image : Stack or array
         2D to 5D. A NaN or infinite voxel makes itself and its direct neighbours NaN.
     kind : str
         Of the outlines of equal intensity: `"level_set"`, and in 3D also
@@ -69,7 +69,7 @@ def curvature(
 
     Returns
     -------
-    array
+    Stack or array
         float32 (float64 for float64 input), lazy if `image` is.
 
     Examples

@@ -40,7 +40,7 @@ def tc_segment(
 
     Parameters
     ----------
-    image : array
+    image : Stack or array
         2D to 5D. An S axis holds colours, which are segmented together. Each channel of a C
         axis is segmented alone. NaN, infinite voxels and a frame of zeros around the data are
         background, and hot pixels count as their neighbours do.
@@ -60,7 +60,7 @@ def tc_segment(
 
     Returns
     -------
-    array
+    Stack or array
         bool (uint32 for `separate_objects`), without the S axis, lazy if `image` is.
 
     Examples

@@ -34,7 +34,7 @@ def area_smooth(
 
     Parameters
     ----------
-    image : array
+    image : Stack or array
         2D to 5D. NaN and infinite voxels come back as NaN and do not spread.
     weight : float
         Larger smooths more. Try 1 to 10; with a `psf`, 0.01 (clean) to 1 (noisy).
@@ -50,7 +50,7 @@ def area_smooth(
 
     Returns
     -------
-    array
+    Stack or array
         float32 (float64 for float64 input), lazy if `image` is.
 
     Examples
