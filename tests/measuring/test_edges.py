@@ -176,11 +176,23 @@ def test_bad_input_is_named(options, message):
 
 
 @pytest.mark.filterwarnings("ignore:Label .* separate pieces")
+def test_small_cut_outlines_stay_in_the_image_and_have_bars_of_use(rng):
+    y, x = np.indices((320, 30))
+    distance = np.hypot(y % 40 - 20, x - 8 - y // 40 + 3)
+    image = photographed(np.clip(9.5 - distance, 0, 1), rng)[:, 8:]
+    labels = ((distance < 7.5) * (1 + y // 40))[:, 8:]
+    points = nc.curvature_points(labels, image=image, stain="body")
+    assert points.x.min() >= 0
+    assert (abs(points.curvature - 1 / 9) < 2 * points.curvature_error).mean() > 0.85
+    assert np.sqrt((points.curvature_error**2).mean()) < 1 / 9
+
+
 def test_real_nuclei_give_one_answer_from_two_masks(data_folder):
     changes = []
     for path in sorted(data_folder.glob("nuclei/*_image.png"))[::8]:
         image, labels = imread(path), imread(str(path).replace("_image", "_labels"))
-        a, b = (nc.measure_curvature(m, image=image) for m in (labels, np.roll(labels, 1, 0)))
+        shifted = np.pad(labels, ((1, 0), (0, 0)), "edge")[:-1]
+        a, b = (nc.measure_curvature(m, image=image) for m in (labels, shifted))
         both = a.merge(b, on="label").query("edge_fraction_x == 1 and not touches_border_x")
         changes += list(abs(both.bending_energy_x / both.bending_energy_y - 1))
     assert len(changes) > 50

@@ -40,6 +40,10 @@ class Window:
         moves = np.ascontiguousarray(moves / speed)
         return _first_other(self._volume(), self._indices(points), moves, 1.6 + gap * speed, own)
 
+    def held_inside(self, points: np.ndarray) -> np.ndarray:
+        first, last = self.corner, self.corner + self.values.shape - 1
+        return np.clip(points, (first * self.spacing)[:, None], (last * self.spacing)[:, None])
+
     def _volume(self) -> np.ndarray:
         return self.values.reshape(-1, *self.values.shape[-2:])
 

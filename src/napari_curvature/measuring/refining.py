@@ -66,7 +66,8 @@ def refine(
         "on_edge": edge.found,
         "scale": estimate.scale * pixel,
     }
-    points, bending = final.points.T * pixel, estimate.bending / pixel
+    # The end of a cut outline moves along its normal, which may lead out of the image.
+    points, bending = image.held_inside(final.points).T * pixel, estimate.bending / pixel
     weights = final.weights * pixel ** (len(normals) - 1)
     pieces: list[Samples | None] = []
     starts = np.searchsorted(final.owner, np.arange(len(own) + 1))

@@ -22,8 +22,6 @@ _FALL, _RISE = 0.1, 3.0
 _HIDDEN = 0.25
 # The error of an edge's place that is the same all along it, and so never averages out.
 _OFFSET = 0.1
-# How many times more variance there is at a cut.
-_CUT = 10.0
 # Ripples are finer than this scale, and at most as dense a noise as a raster is.
 _ROUGH_SCALE, _RASTER = 4.5, 0.1
 
@@ -39,10 +37,12 @@ class _Settings(NamedTuple):
     """In radii. Wider smoothing would shrink the boundary."""
     noise_width: float
     """How far the noise is taken to be alike."""
+    cut: float
+    """How many times more variance there is at a cut."""
 
 
 # By dimension. A patch of surface holds more samples than a stretch of outline as wide.
-_SETTINGS = {2: _Settings(10, 1.3, 7.0, 0.6, 32.0), 3: _Settings(4, 1.0, 4.0, 0.15, 6.0)}
+_SETTINGS = {2: _Settings(10, 1.3, 7.0, 0.6, 32.0, 1.0), 3: _Settings(4, 1.0, 4.0, 0.15, 6.0, 10.0)}
 _WAVES = np.geomspace(1e-3, np.pi, 400)
 
 
@@ -194,7 +194,7 @@ def _beside_cuts(
     near = _nearness(boundary, cut, widths)
     inner = boundary.smooth(np.vstack([bending * (1 - near), 1 - near]), widths)
     further_in = inner[:-1] / np.maximum(inner[-1], 1e-4)
-    return bending + near * (further_in - bending), 1 + _CUT * near
+    return bending + near * (further_in - bending), 1 + _SETTINGS[len(boundary.points)].cut * near
 
 
 def _gaussian(width: float) -> np.ndarray:
