@@ -1,7 +1,9 @@
 """Cells that are the insides of bright rims or walls."""
 
 import math
+from collections.abc import Sequence
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +12,14 @@ from napari_curvature.kernels.missing import widen
 from napari_curvature.methods.cells.regions import (
     Borders,
     Partition,
+    contacts_of,
     ellipse_fill,
     greatest,
     hills,
     join_regions,
     moments_of,
     on_border,
+    regrouped,
     totals,
 )
 from napari_curvature.methods.cells.scale import Scale
@@ -26,6 +30,123 @@ _WALL, _FAINTEST_WALL = 0.12, 0.06
 _LARGEST = 9.0
 # In radii: walls between cells are smoothed over this much.
 _SMOOTHING = 0.1
+# What a step in brightness counts for, beside a wall of that height.
+_STEP = 0.5
+# A neck is under this share of the width of both parts, and takes this share of a wall to close.
+_NECK, _NECK_WALL = 0.8, 0.5
+# A round cell fills this share of its convex hull.
+_ROUND = 0.96
+
+
+class _Light(NamedTuple):
+    smooth: np.ndarray
+    walls: np.ndarray
+    least: np.ndarray
+    """How high a wall must be here."""
+    weights: np.ndarray
+
+    def sums(self, labels: np.ndarray) -> np.ndarray:
+        return np.stack([totals(labels, v * self.weights) for v in (1, self.walls, self.smooth)], 1)
+
+    def parting(self, borders: Borders, sums: np.ndarray, step: float) -> np.ndarray:
+        """1 for a border that is just a wall. `sums` has a row per region."""
+        size, *light = sums.T[:, np.stack([borders.low, borders.high])]
+        walls, brightness = light / size
+        weights = borders.along(self.weights)
+        crest = borders.total(borders.along(self.walls) * weights) / borders.total(weights)
+        rise = crest - walls.max(axis=0)
+        return (rise + step * np.ptp(brightness, axis=0)) / borders.mean(self.least)
+
+
+def _opened(labels: np.ndarray, light: _Light, step: float, limits: Sequence[float]) -> np.ndarray:
+    own = light.sums(labels)
+
+    def division(borders: Borders, owner: np.ndarray) -> np.ndarray:
+        sums = regrouped(owner, own)
+        # A pinhole does not open a wall, so a region's shorter borders stay shut.
+        smaller, length = borders.smaller(sums[:, 0]), borders.total().astype(float)
+        longest = greatest(np.r_[borders.low, borders.high], np.tile(length, 2), len(sums))
+        pinhole = length < 0.25 * longest[smaller]
+        return np.where(pinhole, np.inf, light.parting(borders, sums, step))
+
+    return join_regions(labels, division, limits)
+
+
+def _between_round_cells(labels: np.ndarray, closed: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """The hollow-sided regions whose neighbours are mostly round, as they are not in a tissue."""
+    from scipy import ndimage  # Slow to import.
+    from scipy.spatial import ConvexHull
+
+    solidity = np.zeros(len(closed))
+    for label, box in enumerate(ndimage.find_objects(labels * closed[labels]), 1):
+        if box is not None:
+            mask = labels[box] == label
+            rows, ends = np.arange(len(mask)), (mask.argmax(axis=1), mask[:, ::-1].argmax(axis=1))
+            sides = (ends[0], mask.shape[1] - ends[1])
+            corners = [np.c_[rows + down, side] for side in sides for down in (0.25, 0.75)]
+            hull = ConvexHull(np.concatenate(corners)[np.tile(mask.any(axis=1), 4)])
+            solidity[label] = mask.sum() / hull.volume
+    pairs = labels.ravel()[np.stack(contacts_of(labels))]
+    # Each contact votes on the region to either side.
+    votes = np.bincount(pairs.ravel(), (solidity[pairs[::-1]] > _ROUND).ravel() - 0.6, len(closed))
+    # A tissue has hollow-sided cells too, so what is of a cell's size must be more so.
+    return (solidity < 0.9 - 0.2 * np.minimum(size, 1)) & (votes > 0)
+
+
+def _open_to(
+    around: np.ndarray, open_ended: np.ndarray, labels: np.ndarray, light: _Light
+) -> np.ndarray:
+    """The regions at the border that no wall parts from the space around the cells."""
+    if not around[1:].any():
+        return around
+    own = light.sums(labels)
+
+    def division(borders: Borders, owner: np.ndarray) -> np.ndarray:
+        pair = np.stack([borders.low, borders.high])
+        outside, ends = (np.bincount(owner, flags)[pair] > 0 for flags in (around, open_ended))
+        parting = light.parting(borders, regrouped(owner, own), 0.0)
+        return np.where(outside.any(axis=0) & ends.all(axis=0), parting, np.inf)
+
+    joined = join_regions(labels, division)
+    return totals(labels, (totals(joined, around[labels]) > 0)[joined]) > 0
+
+
+def _cut_at_necks(
+    labels: np.ndarray, is_cell: np.ndarray, light: _Light, scale: Scale
+) -> tuple[np.ndarray, np.ndarray]:
+    """New labels, and the old one of each. A neck alone is no sign: a leaf's cells have many."""
+    from scipy import ndimage  # Slow to import.
+
+    result, parents = labels.copy(), list(range(len(is_cell)))
+    large = is_cell & (totals(labels) > scale.volume)
+    for label, box in enumerate(ndimage.find_objects(labels * large[labels]), 1):
+        if box is not None:
+            box = grow(box, [1] * labels.ndim, labels.shape)
+            parts = _parts(labels[box] == label, _Light(*(v[box] for v in light)), scale)
+            result[box][parts > 1] = parts[parts > 1] + len(parents) - 2
+            parents += [label] * (parts.max() - 1)
+    return result, np.array(parents)
+
+
+def _parts(cell: np.ndarray, light: _Light, scale: Scale) -> np.ndarray:
+    from scipy import ndimage  # Slow to import.
+
+    depth = ndimage.distance_transform_edt(cell, [1 / r for r in scale.radii])
+    parts = hills(scale.blur(depth, 0.15), cell, scale.ratios)
+    # The cell's own walls would hide a faint one.
+    light = light._replace(weights=np.minimum(depth, 0.5) ** 4 + 1e-9)
+    own, sizes = light.sums(parts), totals(parts)
+    depths = greatest(parts, depth, len(own))
+
+    def division(borders: Borders, owner: np.ndarray) -> np.ndarray:
+        sums, pair = regrouped(owner, own), np.stack([borders.low, borders.high])
+        thinner = greatest(owner, depths, len(sums))[pair].min(axis=0)
+        waist = greatest(borders.which, borders.along(depth), len(thinner))
+        smaller = np.bincount(owner, sizes)[pair].min(axis=0)
+        necked = (waist < _NECK * thinner) & (smaller > scale.volume / 2)
+        return necked * light.parting(borders, sums, _STEP) / _NECK_WALL
+
+    return join_regions(parts, division, (1e-6, 1.0))
 
 
 def _straightened(labels: np.ndarray, is_cell: np.ndarray, scale: Scale) -> np.ndarray:
@@ -61,18 +182,10 @@ def find_insides(
     nearby = scale.blur(scale.highest(walls, 0.5), 0.2)
     least = np.maximum(_WALL * nearby, max(_FAINTEST_WALL, 1.5 * noise * scale.noise_after(width)))
     labels = hills(-smooth, np.ones(values.shape, bool) if gaps is None else ~gaps, scale.ratios)
-    sizes, light = totals(labels), totals(labels, walls)
-
-    def division(borders: Borders, owner: np.ndarray) -> np.ndarray:
-        size = np.bincount(owner, sizes)
-        mean = np.bincount(owner, light) / np.maximum(size, 1)
-        rise = borders.mean(walls) - np.maximum(mean[borders.low], mean[borders.high])
-        # A pinhole does not open a wall, so a region's shorter borders stay shut.
-        smaller, length = borders.smaller(size), borders.total().astype(float)
-        longest = greatest(np.r_[borders.low, borders.high], np.tile(length, 2), len(size))
-        return np.where(length < 0.25 * longest[smaller], np.inf, rise / borders.mean(least))
-
-    labels = join_regions(labels, division, (0.3, 0.6, 1.0))
+    light = _Light(smooth, walls, least, np.ones_like(smooth))
+    # Like joins like first, or the tip of a bright cell would go to its dark neighbour.
+    labels = _opened(labels, light, _STEP, (0.3, 0.6, 1.0))
+    labels = _opened(labels, light, 0.0, (0.6, 1.0))
     moments = moments_of(labels)
     size = moments[:, 0, 0] / scale.volume
     fill = ellipse_fill(moments, values.ndim) ** (2 / values.ndim)
@@ -84,7 +197,12 @@ def find_insides(
         True
     )
     # The walls of a gap between round cells curve away from it.
-    gap = ((fill < 0.75) & open_ended) | ((fill < 0.8) & (size < 0.5))
+    gap = ((fill < 0.75) & open_ended & (size <= 1)) | ((fill < 0.8) & (size < 0.5))
+    if values.ndim == 2:
+        gap |= _between_round_cells(labels, ~around, size)
     is_cell = ~around & ~gap & (size > 0.1**values.ndim) & (np.count_nonzero(size) > 1)
+    is_cell &= ~_open_to(around, open_ended, labels, light)
+    labels, parent = _cut_at_necks(labels, is_cell, light, scale)
+    is_cell, may_be_seeded = is_cell[parent], (~around & (size > 0))[parent]
     labels = _straightened(labels, is_cell, scale)
-    return Partition(labels, is_cell, ~around & (size > 0), smooth, np.ones_like(smooth))
+    return Partition(labels, is_cell, may_be_seeded, smooth, np.ones_like(smooth))
