@@ -28,10 +28,18 @@ class Blobs(NamedTuple):
     """The value along the outline."""
     mean: np.ndarray
 
+    @property
+    def clarity(self) -> np.ndarray:
+        """1 for a crisp, smooth ellipse that lies whole in the plane."""
+        return self.score / (self.slope**1.5 * self.area)
+
     def enlarged(self, factor: int) -> "Blobs":
         """In pixels `factor` times as fine. A sharp edge scores the same at any magnification."""
         return self._replace(
-            score=self.score * factor**0.5, area=self.area * factor**2, radius=self.radius * factor
+            score=self.score * factor**0.5,
+            area=self.area * factor**2,
+            radius=self.radius * factor,
+            slope=self.slope / factor,
         )
 
 

@@ -43,7 +43,8 @@ def _find(
         if survey.stain == "membrane":
             found = find_insides(values, scale, survey.noise, gaps)
         else:
-            found = find_bodies(values, scale, survey.noise, gaps, LOOKS[survey.stain])
+            look = LOOKS[survey.stain]
+            found = find_bodies(values, scale, survey.noise, gaps, look, survey.giant)
         if seeds is None:
             labels[box] = found.labels * found.is_cell[found.labels]
         else:

@@ -70,18 +70,27 @@ LOOKS = {
 
 
 def find_bodies(
-    values: np.ndarray, scale: Scale, noise: float, gaps: np.ndarray | None, look: Look
+    values: np.ndarray,
+    scale: Scale,
+    noise: float,
+    gaps: np.ndarray | None,
+    look: Look,
+    giant: float = 0.0,
 ) -> Partition:
-    """The two-phase model of total curvature, with a threshold that follows each cell."""
+    """The two-phase model of total curvature, with a threshold that follows each cell.
+
+    `giant` is the size of the widest cell, in typical ones, if it is far above 1.
+    """
+    reach = max(_GROUND_REACH, 1.2 * giant)
     width = scale.width_for(noise, 0.06, max(0.06, 0.5 / scale.finest), 0.3)
     left = noise * scale.noise_after(width)
     floor = max(3 * left, look.faintest)
     coarse = scale.blur(values, max(0.25, width))
-    ground = scale.opening(coarse, _GROUND_REACH, endless=look.vignetted)
+    ground = scale.opening(coarse, reach, endless=look.vignetted)
     smooth = scale.blur(values, width)
     if look.vignetted:
         # The field's edge is sharper than the coarse image has it.
-        ground = np.maximum(ground, scale.opening(smooth, _GROUND_REACH, endless=True))
+        ground = np.maximum(ground, scale.opening(smooth, reach, endless=True))
     height = smooth - ground
     peak = _nearby_peak(coarse - ground, scale, floor)
     carved = height + look.carving * np.minimum(height - scale.blur(height, 0.4), 0)
@@ -99,7 +108,7 @@ def find_bodies(
     inside = _fill_holes(inside, look.hole * math.pi * math.prod(scale.radii[-2:]))
     if gaps is not None:
         inside &= ~gaps
-    labels = split_cells(inside, height, peak, scale, look.signs)
+    labels = split_cells(inside, height, peak, scale, look.signs, giants=giant > 0)
     is_cell = _plausible(labels, height, scale, look.dimmest)
     if look.arms:
         labels, is_cell = _attach_arms(labels, is_cell)
@@ -122,7 +131,12 @@ def _nearby_peak(height: np.ndarray, scale: Scale, floor: float) -> np.ndarray:
     own = hills(height, height > floor / 2, scale.ratios)
     summits = greatest(own, height, own.max() + 1)
     summits[0] = np.inf
-    return np.minimum(scale.blur(scale.highest(height, 1), 0.2), 2 * summits[own])
+    # A hill of a cell's size is no lobe or halo of its neighbour. If dim, it sets its own level.
+    alone = (totals(own, height > summits[own] / 2) > 0.7 * scale.volume) & (summits < 0.4)
+    # Its side drains toward a bright neighbour, so that level holds a little beyond the hill.
+    level = scale.lowest(np.where(alone, summits, np.inf)[own], 0.25)
+    limit = np.minimum(2 * summits[own], np.maximum(level, height))
+    return np.minimum(scale.blur(scale.highest(height, 1), 0.2), limit)
 
 
 def _fill_holes(inside: np.ndarray, largest: float) -> np.ndarray:
@@ -143,13 +157,24 @@ def _plausible(labels: np.ndarray, height: np.ndarray, scale: Scale, dimmest: fl
     mean = np.maximum(totals(labels, height) / sizes, 1e-6)
     sharpness = _edge_slope(labels, scale.blur(height, 0.15), scale) / mean
     whole = sizes / scale.volume * np.where(on_border(labels, range(labels.ndim)), 2, 1)
+    usual = 0.9 if labels.ndim == 2 else _usual_at_depth(labels, mean * (whole > 0.25), scale)
     doubt = (
-        -np.log(np.clip(mean / 0.9, 0.19, 1))
+        -np.log(np.clip(mean / usual, 0.19, 1))
         - np.log(np.clip(sharpness, 0.1, 1.5))
+        # Debris is seldom in focus, so a crisp edge makes up for much.
+        - np.log(np.clip(sharpness / 1.2, 1, 1.25))
         - 1.8 * np.log(np.minimum(whole ** (2 / labels.ndim) / 0.7, 1))
         + 8 * np.clip(1 - ellipse_fill(moments, labels.ndim) ** (2 / labels.ndim), 0, 0.15)
     )
     return (doubt < 1.7) & (mean > dimmest) & (moments[:, 0, 0] > 0)
+
+
+def _usual_at_depth(labels: np.ndarray, heights: np.ndarray, scale: Scale) -> np.ndarray:
+    """Light fades with depth, so each label is held against the brightest in the planes nearby."""
+    depth, *across = scale.radii
+    slab = Scale((depth, *(6 * radius for radius in across)))
+    nearby = slab.highest(heights.astype(np.float32)[labels] * (labels > 0), 1)
+    return np.clip(totals(labels, nearby) / np.maximum(totals(labels), 1), 0.3, 0.9)
 
 
 def _edge_slope(labels: np.ndarray, height: np.ndarray, scale: Scale) -> np.ndarray:

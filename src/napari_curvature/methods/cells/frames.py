@@ -53,7 +53,8 @@ def label_frames(
 
 def _plan(grid: Grid, surveys: Sequence[Survey]) -> tuple[Chunks, list[int]]:
     """Blocks follow neither chunks nor threads, so every way of calling gives the same labels."""
-    reach = _HALO[len(grid.dims)] * max((survey.diameter for survey in surveys), default=0)
+    widths = (s.diameter * (_HALO[len(grid.dims)] + 1.5 * s.giant) for s in surveys)
+    reach = max(widths, default=0)
     halo = [math.ceil(reach / size) + 1 for size in grid.spacing]
     cost = _FINE_BYTES + _BINNED_BYTES / min((math.prod(s.bins) for s in surveys), default=1)
     # Cells too large for the budget overrun it, rather than leave blocks that are all halo.

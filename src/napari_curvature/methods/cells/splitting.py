@@ -47,7 +47,13 @@ class Signs:
 
 
 def split_cells(
-    inside: np.ndarray, height: np.ndarray, peak: np.ndarray, scale: Scale, signs: Signs
+    inside: np.ndarray,
+    height: np.ndarray,
+    peak: np.ndarray,
+    scale: Scale,
+    signs: Signs,
+    *,
+    giants: bool = False,
 ) -> np.ndarray:
     """Cut `inside` into more parts than there are cells, and join them again."""
     from scipy import ndimage  # Slow to import.
@@ -56,6 +62,7 @@ def split_cells(
         return inside.astype(np.int32)
     depth = ndimage.distance_transform_edt(inside, [1 / r for r in scale.radii]).astype(np.float32)
     rim, core = depth <= 1.5 / scale.finest, depth > 0.4
+    broad = _broad_parts(depth, scale) if giants else None
     depth = signs.deepest * np.tanh(depth / signs.deepest)
     around = np.maximum(scale.blur(height, 0.2), 0.3 * abs(peak) + 1e-6)
     crease = 1 - scale.blur(height, 0.1) / around
@@ -91,9 +98,21 @@ def split_cells(
             + signs.ellipses * (apart - joined + (1 - joined) / 2) * 2 / inside.ndim
             + signs.size * np.log(np.minimum(areas[1], 3))
         )
+        if broad is not None:
+            # Size and a level top are no signs of two cells where some cells are giants.
+            score *= 1 - 0.4 * borders.mean(broad)
         return score * np.minimum(areas[0] / _SMALL, 1) * np.minimum(thinner / _THIN, 1) ** 2
 
     return join_regions(labels, division, (0.0, 0.5, 1.0))
+
+
+def _broad_parts(depth: np.ndarray, scale: Scale) -> np.ndarray:
+    """What lies in a ball of two radii that fits inside the mask."""
+    from scipy import ndimage  # Slow to import.
+
+    if depth.max() <= 2:
+        return np.zeros(depth.shape)
+    return 1.0 * (ndimage.distance_transform_edt(depth <= 2, [1 / r for r in scale.radii]) < 2)
 
 
 def _least_at_ends(borders: Borders, values: np.ndarray, rim: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,20 @@ _SOFT_EDGE = 10.0
 # Frames are binned as long as the radius keeps this many voxels, by number of dimensions.
 # Walls are thin, and keep half as many again.
 _WORKING_RADIUS = {2: 16, 3: 9}
+# In squared diameters: a smaller picture has no calm part to read the noise from.
+_TIGHT = 6.0
+# A blob of this clarity is one object, however large. It is a giant from so many diameters on.
+_CLEAR, _GIANT = 0.25, 2.5
+# The clarity that a nucleus has, and a clump of chromatin has not.
+_NEAT = 0.75
+
+
+class _Sight(NamedTuple):
+    stain: str
+    width: float
+    contrast: float
+    widest: float
+    """Of the bodies that are clearly one object."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +55,8 @@ class Survey:
     bins: tuple[int, ...]
     noise: float
     """In a binned voxel, as a share of the contrast."""
+    giant: float = 0.0
+    """The width of the widest cell in diameters, if it could pass for background. Else 0."""
 
     def scale(self, spacing: Sequence[float]) -> Scale:
         """The cells' radius in binned voxels."""
@@ -87,12 +104,17 @@ def survey_channel(
     found = _look(planes, grid.spacing[-2:], stain)
     if found is None:
         return None
-    stain, width, contrast = found
-    diameter = diameter or max(width, least_diameter)
+    stain, contrast = found.stain, found.contrast
+    diameter = diameter or max(found.width, least_diameter)
     voxel = diameter / 2 / _WORKING_RADIUS[len(grid.dims)] / (1.5 if stain == "membrane" else 1)
     bins = tuple(max(int(voxel / size), 1) for size in grid.spacing)
-    noise = _noise([bin_means(plane, bins[-2:]) for plane in planes])
-    return Survey(stain, diameter, flaws, origin, contrast * span, bins, noise / contrast)
+    binned = [bin_means(plane, bins[-2:]) for plane in planes]
+    noise = _noise(binned)
+    if planes[0].size * math.prod(grid.spacing[-2:]) < _TIGHT * diameter**2:
+        noise = min(noise, _shot_noise(binned) or noise)
+    # A smaller diameter than was found asks for what lies in the large objects.
+    giant = found.widest / diameter if found.widest > _GIANT * max(diameter, found.width) else 0.0
+    return Survey(stain, diameter, flaws, origin, contrast * span, bins, noise / contrast, giant)
 
 
 def _richest(planes: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -134,18 +156,16 @@ def _shot_noise(planes: Sequence[np.ndarray]) -> float:
     return float(np.percentile(known, 97)) / 5.8 if known.size else 0.0
 
 
-def _look(
-    planes: Sequence[np.ndarray], spacing: Sequence[float], stain: str
-) -> tuple[str, float, float] | None:
-    """The stain, the diameter and the contrast, from coarse pixels unless the cells are small."""
+def _look(planes: Sequence[np.ndarray], spacing: Sequence[float], stain: str) -> _Sight | None:
+    """From coarse pixels, unless the cells are small."""
     coarsest = max(int(math.sqrt(planes[0].size / _BUDGET) + 0.5), 1)
     for factor in sorted({coarsest, 1}, reverse=True):
         pixel = factor * max(spacing)
         bins = [round(pixel / size) for size in spacing]
         views = [_busiest_part(bin_means(plane, bins)) for plane in planes]
         found = _judge(views, stain)
-        if found is not None and (factor == 1 or found[1] > 7.5):
-            return found[0], found[1] * pixel, found[2]
+        if found is not None and (factor == 1 or found.width > 7.5):
+            return found._replace(width=found.width * pixel, widest=found.widest * pixel)
     return None
 
 
@@ -156,7 +176,7 @@ def _busiest_part(plane: np.ndarray) -> np.ndarray:
     return max((tile for tile in tiles if not np.isnan(tile).all()), key=np.nanstd)
 
 
-def _judge(planes: Sequence[np.ndarray], stain: str) -> tuple[str, float, float] | None:
+def _judge(planes: Sequence[np.ndarray], stain: str) -> _Sight | None:
     noise = max(_noise(planes), _shot_noise(planes))
     planes = [without_gaps(plane)[0] for plane in planes]
     span = max(float(np.ptp(gaussian_smooth(plane.copy(), (2, 2)))) for plane in planes)
@@ -165,18 +185,59 @@ def _judge(planes: Sequence[np.ndarray], stain: str) -> tuple[str, float, float]
     stain, cells = _cells(planes, stain, partial(_blobs, blur=blur, least=least))
     if not cells.score.size:
         return None
+    if stain == "body":
+        cells = _around_grains(planes, cells, blur, least)
     weights = cells.score / cells.slope
+    if stain == "body":
+        weights = weights * _typical(cells, weights)
     contrast = 2 * _median(cells.mean - cells.level, weights)
     if stain == "dark":
         # In a colony, cells stand out less from each other than from the background.
         contrast = max(contrast, _median(cells.mean, cells.score))
-    return stain, 2 * _median(cells.radius, weights), contrast
+    clear = (cells.clarity > _CLEAR) & (cells.mean - cells.level > contrast / 10)
+    widest = 2 * cells.radius[clear].max(initial=0) if stain == "body" else 0.0
+    return _Sight(stain, 2 * _median(cells.radius, weights), contrast, float(widest))
 
 
-def _blobs(planes: Sequence[np.ndarray], blur: float, least: float) -> Blobs:
+def _typical(cells: Blobs, weights: np.ndarray) -> np.ndarray:
+    """All of `cells`, unless a few giants outweigh many neat, small ones that lie free."""
+    small = cells.radius < _median(cells.radius, weights) / _GIANT
+    many = small & (cells.clarity > _NEAT) & (cells.level < 2 * (cells.mean - cells.level))
+    # Spots a few pixels wide are foci, however many.
+    many &= cells.radius > 4
+    few = (~small).sum() <= 4
+    outweighed = few and many.sum() >= 10 and weights[many].sum() > weights.sum() / 8
+    return many if outweighed else np.ones_like(many)
+
+
+def _around_grains(planes: Sequence[np.ndarray], grains: Blobs, blur: float, least: float) -> Blobs:
+    """The cells in which `grains` are scattered, such as chromatin in nuclei, or else `grains`.
+
+    With its top cut off, a grainy cell is as crisp as an even one.
+    """
+    weights = grains.score / grains.slope
+    # The nuclei of an embryo are no grains.
+    if _median(grains.clarity, weights) > _NEAT:
+        return grains
+    radius, height = _median(grains.radius, weights), _median(grains.mean, weights)
+    smooth = [gaussian_smooth(plane.copy(), (blur, blur)) for plane in planes]
+    tops = [0.7 * np.percentile(s, 5) + 0.3 * (np.median(s) + height) for s in smooth]
+    cut = [np.minimum(s, np.float32(top)) for s, top in zip(smooth, tops, strict=True)]
+    cells = _blobs(cut, blur, least / 2, (2, 4, 8))
+    holds = (cells.radius > 3 * radius) & (cells.clarity > _CLEAR / 2)
+    small = grains.area[grains.radius < 2 * radius].sum()
+    # Nuclei fill their colony, and more of them lie outside a giant than in it.
+    if small < 0.3 * cells.area[holds].sum() and cells.area[~holds].sum() < small / 2:
+        return Blobs(*(column[holds] for column in cells))
+    return grains
+
+
+def _blobs(
+    planes: Sequence[np.ndarray], blur: float, least: float, factors: Sequence[int] = (1, 2, 4, 8)
+) -> Blobs:
     """At the magnification where they score best: a grainy cell is whole only from afar."""
     options = []
-    for factor in (1, 2, 4, 8):
+    for factor in factors:
         check_cancelled()
         width = max(blur / factor, 1.0)
         views = [gaussian_smooth(bin_means(p.copy(), (factor,) * 2), (width,) * 2) for p in planes]
@@ -203,6 +264,8 @@ def _cells(
         field = Scale((side / 6,) * 2)
         held = blobs([plane - field.opening(plane, 1, endless=True) for plane in negatives])
         depth = _median(bright.mean - bright.level, bright.score)
+        # What is as wide as the field is the field itself: one cell that fills the picture.
+        held = Blobs(*(column[held.radius < side / 4] for column in held))
         if held.score.size and _median(held.mean, held.score) > depth / 4:
             return "dark", held
     if stain == "dark":
