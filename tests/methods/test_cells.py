@@ -105,6 +105,55 @@ def test_dim_cells_are_kept_and_specks_and_holes_are_not(rng):
     assert labels[25, 25]
 
 
+def test_a_dim_cell_keeps_the_side_that_faces_a_bright_one(rng):
+    bright, dim = (np.hypot(Y - 60, X - x) < 14 for x in (50, 82))
+    density = bright + 0.12 * dim + (np.hypot(Y - 22, X - 130) < 14)
+    labels = nc.segment_cells(photograph(rng, density, 5000, 2))
+    assert (labels == labels[60, 82])[dim].mean() > 0.97
+
+
+def test_cells_fade_with_depth(rng):
+    z, y, x = np.indices((48, 30, 90))
+    centres = [(depth, across) for depth in (9, 24, 39) for across in (15, 45, 75)]
+    balls = sum(
+        n * ((z - a) ** 2 + (y - 15) ** 2 + (x - b) ** 2 < 25)
+        for n, (a, b) in enumerate(centres, 1)
+    )
+    density = np.repeat([0, 1, 0.5, 0.15], [1, 3, 3, 3])[balls]
+    assert f1(nc.segment_cells(photograph(rng, density, 1000, 2.5)), balls, 0.3) == 1
+
+
+def test_a_giant_among_small_cells_is_one_object(rng):
+    truth = np.pad(np.tile(DISCS, (3, 1)), ((0, 0), (0, 170)))
+    truth += 6 * (np.arange(360)[:, None] // 120) * (truth > 0)
+    y, x = np.indices(truth.shape)
+    truth[np.hypot((y - 180) / 1.15, x - 245) < 56] = 19
+    image = photograph(rng, np.where(truth == 19, 0.4, truth > 0))
+    assert f1(nc.segment_cells(image), truth, 0.8) == 1
+
+
+def test_a_cell_that_fills_the_picture_is_no_well(rng):
+    cell = np.hypot(*(np.indices((56, 56)) - 27.5)) < 25
+    grain = ndimage.gaussian_filter(rng.normal(size=cell.shape), 1.5)
+    labels = nc.segment_cells(photograph(rng, cell * (1 + grain)))
+    assert jaccard(labels == 1, cell) > 0.85
+
+
+@pytest.mark.parametrize(("wall", "count"), [(0.08, 2), (0, 1)])
+def test_a_neck_parts_two_cells_only_with_a_trace_of_a_wall(rng, wall, count):
+    distance = np.hypot(Y - 60, abs(X - 80) - 24) - 30
+    density = np.exp(-(distance**2)) + wall * (distance < 0) * np.exp(-((X - 80.0) ** 2))
+    labels = nc.segment_cells(photograph(rng, density, 3000), stain="membrane", diameter=56)
+    assert labels.max() == count
+    assert jaccard(labels > 0, distance < 0) > 0.9
+
+
+def test_gaps_between_packed_rims_are_no_cells_in_a_plane_as_in_the_volume(data_folder):
+    volume = tifffile.imread(data_folder / "formats/imagej_ZYX_no_z_spacing.tif")
+    nuclei = nc.segment_cells(volume, spacing=(1, 0.24, 0.24))
+    assert f1(nc.segment_cells(volume[5]), nuclei[5]) > 0.85
+
+
 def test_uneven_light_is_not_taken_for_a_cell(rng):
     image = photograph(rng, (DISCS > 0) * (1 - X / 300) + X / 80, 600)
     assert f1(nc.segment_cells(image), DISCS, 0.8) == 1
@@ -233,6 +282,26 @@ def test_labelled_nuclei_are_found(data_folder):
 def test_real_objects_are_counted_as_the_eye_does(data_folder, name, axes, count):
     labels = nc.segment_cells(tifffile.imread(data_folder / f"cells/{name}.tif"), axes=axes)
     assert (labels.max(axis=(-2, -1)) == count).all()
+
+
+def test_each_nucleus_of_a_real_tissue_has_a_cell_of_its_own(data_folder):
+    cells, nuclei = nc.segment_cells(
+        tifffile.imread(data_folder / "cells/epithelium.tif"), axes="CYX"
+    )
+    centres = ndimage.center_of_mass(nuclei > 0, nuclei, range(1, nuclei.max() + 1))
+    homes = cells[tuple(np.array(centres, int).T)]
+    assert len(set(homes) - {0}) == len(homes) > 30
+
+
+def test_a_grainy_nucleus_is_found_as_its_rim_is(data_folder):
+    crop = tifffile.imread(data_folder / "cells/nuclear_rims.tif")[:, 135:400, 60:320]
+    rim, body = nc.segment_cells(crop, axes="CYX")
+    assert jaccard(body == body[130, 130], rim == rim[130, 130]) > 0.85
+
+
+def test_a_dim_crisp_nucleus_is_kept_in_a_real_movie(data_folder):
+    movie = tifffile.imread(data_folder / "cells/hela_dividing.tif")
+    assert nc.segment_cells(da.from_array(movie, (1, -1, -1)), axes="TYX")[0].compute()[198, 60]
 
 
 @pytest.mark.parametrize("stain", ["body", "membrane", "dark"])
