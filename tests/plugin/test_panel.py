@@ -200,15 +200,16 @@ def test_the_script_repeats_a_chain_exactly(viewer, dock, run, stack, tmp_path, 
     assert ("spacing=[3.0, 1.0, 1.0]" in script) == bool(reader)
 
 
+@pytest.mark.filterwarnings("ignore:Label .* separate pieces")
 def test_a_painted_result_is_no_longer_explained_by_its_history(viewer, dock, run, stack):
     viewer.add_image(stack[0, 0])
     objects = run(dock("TC segment"))
-    objects.paint((60, 60), 7)
+    objects.paint((60, 60), 70)
     widget, space = dock("Measure curvature"), {"viewer": viewer}
     run(widget)
     exec(widget.script(), space)
     assert space["result"].equals(widget.measurements.table)
-    assert 7 in set(space["result"].label)
+    assert 70 in set(space["result"].label)
 
 
 def test_axes_and_voxel_size_can_be_corrected_for_all_widgets(viewer, dock, run, stack):

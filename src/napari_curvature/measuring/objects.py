@@ -39,7 +39,7 @@ def measure_curvature(
 
     Parameters
     ----------
-    labels : array
+    labels : Stack or array
         Whole numbers, 0 for background; or a bool mask, whose connected parts are the objects.
         A lazy array is read a frame at a time, and a large frame a few objects at a time.
     image : array, optional
@@ -121,7 +121,7 @@ def curvature_points(
 
     Parameters
     ----------
-    labels : array
+    labels : Stack or array
         Whole numbers, 0 for background; or a bool mask, whose connected parts are the objects.
         A lazy array is read a frame at a time, and a large frame a few objects at a time.
     image : array, optional

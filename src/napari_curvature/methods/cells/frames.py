@@ -59,6 +59,9 @@ def _plan(grid: Grid, surveys: Sequence[Survey]) -> tuple[Chunks, list[int]]:
     cost = _FINE_BYTES + _BINNED_BYTES / min((math.prod(s.bins) for s in surveys), default=1)
     # Cells too large for the budget overrun it, rather than leave blocks that are all halo.
     least = math.prod(min(n, 3.5 * depth) for n, depth in zip(grid.frame_shape, halo, strict=True))
+    check_fits(
+        [math.ceil(least * cost)], np.dtype(np.uint8), "A block of these cells", "Bin the image."
+    )
     cost = max(int(min(cost, block_memory() / least)), 1)
     return plan_blocks(grid.frame_shape, halo, cost), halo
 

@@ -39,7 +39,7 @@ def segment_cells(
 
     Parameters
     ----------
-    image : array
+    image : Stack or array
         2D to 5D. An S axis holds colours, which are averaged. Each channel of a C axis is
         segmented alone. Hot pixels, NaN and a frame of zeros around the data are ignored.
     stain : {"auto", "body", "membrane", "dark"}
@@ -56,7 +56,7 @@ def segment_cells(
 
     Returns
     -------
-    array
+    Stack or array
         uint32, 0 outside cells and numbered from 1 in each frame, without the S axis, lazy if
         `image` is.
 

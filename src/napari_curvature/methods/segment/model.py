@@ -57,6 +57,8 @@ class Boundary:
             certain = 1 + 20 * weight
             evidence[seeds == OBJECT], evidence[seeds == BACKGROUND] = certain, -certain
         inside = (self._smooth(evidence, weight, ratios) if weight > 1e-6 else evidence) > 0
+        if self.keep_thin and weight > 1e-6:
+            inside &= _has_neighbour(inside)
         if seeds is not None:
             inside = (inside | (seeds == OBJECT)) & (seeds != BACKGROUND)
         return inside & ~missing
@@ -77,6 +79,16 @@ class Boundary:
             solver.first[...] = weight * phi
             solver.run(iterations, _STEPS, check_cancelled)
         return solver.u
+
+
+def _has_neighbour(inside: np.ndarray) -> np.ndarray:
+    """A lone voxel is thin too, and would get the discount, but it is no filament."""
+    touched = np.zeros_like(inside)
+    for axis in range(inside.ndim):
+        marks, values = np.moveaxis(touched, axis, 0), np.moveaxis(inside, axis, 0)
+        marks[1:] |= values[:-1]
+        marks[:-1] |= values[1:]
+    return touched
 
 
 def _thinness(indicator: np.ndarray, ratios: Sequence[float]) -> np.ndarray:
