@@ -163,14 +163,20 @@ def plan_chunks(
             planned = plan_blocks(
                 shape, halo, bytes_per_voxel, cut_costs=[*costs[:-1], 3 * costs[-1]]
             )
-    return tuple(_merge(_regular(s), depth) for s, depth in zip(planned, halo, strict=True))
+    return tuple(
+        _merge(_regular(s, stored and exact), depth) for s, depth in zip(planned, halo, strict=True)
+    )
 
 
-def _regular(sizes: tuple[int, ...]) -> tuple[int, ...]:
-    """Equal, round sizes, which whole chunks of an output file can tile."""
+def _regular(sizes: tuple[int, ...], upward: bool) -> tuple[int, ...]:
+    """Equal, round sizes, which whole chunks of an output file can tile.
+
+    Rounding `upward` leaves no thin block over, and suits work that has memory to spare.
+    """
     if len(sizes) == 1:
         return sizes
-    size = sizes[0] - sizes[0] % (16 if sizes[0] >= 64 else 1)
+    step = 16 if sizes[0] >= 64 else 1
+    size = sizes[0] + -sizes[0] % step if upward else sizes[0] - sizes[0] % step
     whole, rest = divmod(sum(sizes), size)
     return (size,) * whole + (rest,) * bool(rest)
 
