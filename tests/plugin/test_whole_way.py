@@ -162,6 +162,16 @@ def test_a_mask_that_opens_as_an_image_gives_a_row_per_piece(viewer, dock, run):
     widget = dock("Measure curvature")
     run(widget)
     assert list(widget.measurements.table.source_label) == [255] * 4
+    widget.layer.value = viewer.add_image((7 * discs()).astype("u2"))
+    run(widget)
+    assert list(widget.measurements.table.label) == [7, 14, 21, 28]
+
+
+def test_labels_saved_for_imagej_open_as_labels(tmp_path):
+    nc.save_stack(tmp_path / "a.tif", nc.Stack(discs().astype("u4"), is_labels=True))
+    (layer,) = nc.stack_to_layers(nc.open_stack(tmp_path / "a.tif"))
+    assert isinstance(layer, Labels)
+    np.testing.assert_array_equal(layer.data, discs())
 
 
 @pytest.mark.shown

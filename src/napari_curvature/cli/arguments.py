@@ -86,7 +86,8 @@ EXTRAS: dict[str, dict[str, dict[str, Any]]] = {
 """Flags of a command that are no parameters of its function."""
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(first: str = "") -> argparse.ArgumentParser:
+    """If the `first` argument names a command, no other command's function is imported."""
     parser = argparse.ArgumentParser(
         prog="napari-curvature",
         description="Measure curvature and clean up stacks of any size, from file to file.",
@@ -95,6 +96,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=version("napari-curvature"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, operation in COMMANDS.items():
+        if first != name and first in (*COMMANDS, "info"):
+            continue
         summary = (inspect.getdoc(operation.function) or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         _add_input(command, operation.reads)

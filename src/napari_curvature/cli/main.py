@@ -31,7 +31,8 @@ from napari_curvature.stack.stack import Stack
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = build_parser().parse_args(arguments)
+    arguments = sys.argv[1:] if arguments is None else arguments
+    options = build_parser(*arguments[:1]).parse_args(arguments)
     if options.command == "warm-up":
         return warm_up(_say)
     opening = {name: getattr(options, name) for name in OPENING}

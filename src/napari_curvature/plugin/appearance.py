@@ -41,10 +41,10 @@ def robust_limits(values: np.ndarray, signed: bool, share: float = 0.95) -> tupl
     sizes = abs(values[np.isfinite(values) & (values != 0)])
     sizes = sizes[:: sizes.size // 50_000 + 1]
     limit = float(f"{np.quantile(sizes, share):.2g}") if sizes.size else 1.0
-    # Between 5 and 10 times a power of ten, napari's signed colour bar has no number but 0.
-    decade = 10 ** np.floor(np.log10(limit)).item()
-    if signed and limit > 5 * decade:
-        limit = (5 if limit < 7 * decade else 10) * decade
+    if signed:
+        # At other limits, napari's signed colour bar can have no number but 0.
+        rounds = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(limit))
+        limit = float(f"{rounds[abs(np.log(rounds / limit)).argmin()]:.1g}")
     return -limit if signed else 0.0, limit
 
 

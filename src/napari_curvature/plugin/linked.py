@@ -69,7 +69,7 @@ class Linked(QObject):
         return in_voxels(point[None], one.index, done.grid)[0] if point.size else None
 
     def _go_to_row(self, row: int) -> None:
-        if (spot := self._spot(row)) is not None:
+        if self.layer in self.viewer.layers and (spot := self._spot(row)) is not None:
             go_to(self.viewer, np.array(self.measured.data_to_world(spot)), centre=True)
             self._point_out(row)
 
@@ -81,12 +81,18 @@ class Linked(QObject):
             self.measured.selected_label = one.source_label or one.label
 
     def _mark(self, point: np.ndarray | None) -> None:
-        spot = None if point is None else self._spot(self.view.row, point)
+        spot = (
+            None
+            if point is None or self.layer not in self.viewer.layers
+            else self._spot(self.view.row, point)
+        )
         if spot is not None:
             go_to(self.viewer, np.array(self.measured.data_to_world(spot)), centre=False)
         mark(self.viewer, self._place, spot)
 
     def _on_press(self, viewer: Viewer, event: Any) -> Iterator[None]:
+        if self.layer not in viewer.layers:
+            return
         start, position, direction = np.array(event.pos), event.position, event.view_direction
         yield
         while event.type == "mouse_move":

@@ -51,11 +51,13 @@ class Settings:
         return self.options | inputs | layout | {"frame_interval": calibration.frame_interval}
 
 
-def is_mask(source: LayerSource) -> bool:
-    """napari opens a saved mask as an image."""
+def labels_in(source: LayerSource) -> int:
+    """napari opens saved labels as an image. How many a sample shows: 0 for a real image."""
     stack = source.stack()
-    background = "S" not in stack.axes and (sample := sample_of(stack.data, stack.axes)).min() == 0
-    return bool(background and sample.any() and looks_like_labels(stack))
+    if "S" in stack.axes or not looks_like_labels(stack):
+        return 0
+    values = np.unique(sample_of(stack.data, stack.axes))
+    return len(values) - 1 if values[0] == 0 else 0
 
 
 def of_labels(labels: Stack, history: dict[str, Any], settings: Settings) -> Outcome:

@@ -61,6 +61,9 @@ def layer_data(stack: Stack, name: str, opened: dict[str, Any] | None) -> list[L
 def _layer(
     stack: Stack, name: str, source: dict[str, Any] | None, look: dict[str, Any]
 ) -> LayerData:
+    if stack.is_labels and stack.dtype.kind == "f":
+        # ImageJ has no integers of 32 bits, and keeps such labels as floats.
+        stack = replace(stack, data=stack.data.astype(np.uint32))
     colours = stack.axes.find("S")
     rgb = colours >= 0 and stack.shape[colours] in (3, 4)
     if rgb and colours != stack.ndim - 1:

@@ -9,7 +9,13 @@ from napari.layers import Image, Labels, Layer, Points, Shapes, Surface
 
 from napari_curvature.engine.remarks import collected_remarks
 from napari_curvature.plugin.edits import Edits
-from napari_curvature.plugin.measure_jobs import Settings, is_mask, of_labels, of_shapes, of_surface
+from napari_curvature.plugin.measure_jobs import (
+    Settings,
+    labels_in,
+    of_labels,
+    of_shapes,
+    of_surface,
+)
 from napari_curvature.plugin.measured_layers import Drawing
 from napari_curvature.plugin.results import RESULTS_FOLDER, Result, compute_result
 from napari_curvature.plugin.source import LayerSource, resolved
@@ -102,22 +108,23 @@ class Measure(TablePanel):
             self._measure_labels(self._found[1], settings, self._found[2])
             return
 
-        def work() -> Result | None:
-            if is_mask(source):
-                return None
+        def work() -> Result | bool:
+            """The cells; or for labels, whether they need splitting."""
+            if count := labels_in(source):
+                return count == 1
             chain = [("segment_cells", resolved(finding)), *[("track_cells", {})] * tracked]
             found = compute_result(source, chain, RESULTS_FOLDER)
             if isinstance(found.levels[0], np.ndarray) and not found.levels[0].any():
                 raise ValueError(" ".join(found.remarks) or "No cells were found.")
             return found
 
-        def finish(found: Result | None) -> str:
-            if found is None:
-                said = ["The image is a mask already, so its pieces are measured as they are."]
+        def finish(found: Result | bool) -> str:
+            if isinstance(found, bool):
+                said = ["The image is a mask or labels already, and is measured as it is."]
                 beside = {
                     name: one for name, one in settings.layers.items() if one.layer is not layer
                 }
-                as_mask = Settings(settings.options | {"split": True}, beside)
+                as_mask = Settings(settings.options | {"split": found}, beside)
                 self._run(layer, lambda: of_labels(source.stack(), source.history(), as_mask), said)
                 return ""
             labels = self.add_result(found.to_layer())

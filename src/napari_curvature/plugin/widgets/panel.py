@@ -20,6 +20,7 @@ from napari_curvature.plugin.calibration import (
     is_corrected,
     show_calibration_on,
 )
+from napari_curvature.plugin.marker import MARKER_NAME
 from napari_curvature.plugin.preview import is_preview
 from napari_curvature.plugin.source import is_only_to_look_at
 from napari_curvature.plugin.subscriptions import Subscriptions
@@ -121,7 +122,8 @@ class Panel(widgets.Container[Any]):
             layers = [
                 one for one in self.viewer.layers if isinstance(one, types) and not is_preview(one)
             ]
-            return [(none, None)] * bool(none) + [(layer.name, layer) for layer in layers]
+            named = [(layer.name, layer) for layer in layers if layer.name != MARKER_NAME]
+            return [(none, None)] * bool(none) + named
 
         return choices
 
