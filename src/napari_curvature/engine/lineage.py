@@ -47,6 +47,10 @@ def remember(array: da.Array, steps: Any = (), derivation: tuple[Any, ...] = ())
 
 def named(result: da.Array, image: Array, steps: list[Step]) -> da.Array:
     """`result` with a name that is the same in every process, by which a save can resume."""
-    name = f"{steps[-1]['operation']}-{tokenize(image, steps[-1]['parameters'], result.chunks)}"
-    renamed = da.map_blocks(np.asarray, result, name=name, meta=result._meta)
+    # As a list: older dask orders a dict by the hashes of its keys, which differ by process.
+    parameters = list(steps[-1]["parameters"].items())
+    name = f"{steps[-1]['operation']}-{tokenize(image, parameters, result.chunks)}"
+    # Not map_blocks, which in older dask adds a token of its own to the name.
+    dims = tuple(range(result.ndim))
+    renamed = da.blockwise(np.asarray, dims, result, dims, name=name, meta=result._meta)
     return remember(renamed, steps, derivation_of(result))
