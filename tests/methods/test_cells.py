@@ -10,9 +10,10 @@ from skimage.io import imread
 
 import napari_curvature as nc
 from napari_curvature.engine.blocks import MEMORY_SETTING
+from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.engine.progress import Cancelled, Monitor, monitored
 from napari_curvature.engine.remarks import collected_remarks
-from napari_curvature.methods.cells.choices import stain_and_diameter
+from napari_curvature.methods.cells.choices import survey_table
 
 Y, X = np.mgrid[:120, :160]
 CENTRES = [(25, 25), (30, 80), (25, 130), (80, 40), (80, 63), (88, 125)]
@@ -25,6 +26,11 @@ DISCS = np.where(
 def photograph(rng, density, photons=100, blur=1.2):
     light = ndimage.gaussian_filter(density.astype(float), blur)
     return (100 + rng.poisson(photons * (light / light.max() + 0.1))).astype(np.uint16)
+
+
+def stain_and_diameter(image, spacing=None):
+    surveys = survey_table([image], resolve_grid(image.shape, None, spacing, False))
+    return [(one.stain, one.diameter) for one in surveys.flat]
 
 
 def f1(found, truth, overlap=0.5):

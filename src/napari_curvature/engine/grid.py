@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_curvature.engine.checks import check_number
+from napari_curvature.engine.checks import check_number, check_switch
 
 SPATIAL_AXES = "ZYX"
 CHANNEL_AXES = "CS"
@@ -87,8 +87,7 @@ def resolve_grid(
     """
     shape = tuple(shape)
     letters = check_axes(shape, axes)
-    if not isinstance(per_plane, bool | np.bool_):
-        raise TypeError(f"per_plane must be True or False, got {per_plane!r}.")
+    check_switch("per_plane", per_plane)
     sizes = check_spacing(letters, spacing)
     spatial = [letter for letter in SPATIAL_AXES if letter in sizes]
     grid = Grid(

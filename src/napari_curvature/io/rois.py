@@ -15,7 +15,6 @@ import numpy as np
 
 from napari_curvature.io.draft import draft_file
 
-ENDINGS = (".roi", ".zip")
 _AREAS = ("polygon", "rectangle", "ellipse")
 # ImageJ's names for a position along each axis.
 _POSITIONS = {"T": "t_position", "Z": "z_position", "C": "c_position"}

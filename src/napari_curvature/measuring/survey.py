@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from napari_curvature.engine.arrays import Array, as_array
-from napari_curvature.engine.checks import check_choice, check_number
+from napari_curvature.engine.checks import check_choice, check_number, check_switch
 from napari_curvature.engine.grid import Grid, Region
 from napari_curvature.engine.progress import run_tasks, stage
 from napari_curvature.engine.remarks import caution, remark
@@ -54,8 +54,7 @@ class Survey:
         band_width: float | None = None,
         band_side: str = "across",
     ) -> None:
-        if not isinstance(split, bool | np.bool_):
-            raise TypeError(f"split must be True or False, got {split!r}.")
+        check_switch("split", split)
         self.labels, self.grid, self.split = labels, grid, bool(split)
         self.sigma = None if sigma is None else check_number("sigma", sigma)
         self.stain = check_choice("stain", stain, ["auto", *STAINS])

@@ -142,3 +142,10 @@ def frame_columns(index: tuple[int, ...], grid: Grid) -> dict[str, int]:
             name = {"C": "channel", "Z": "plane"}.get(letter, f"axis_{grid.outer_dims[number]}")
             position[name] = value
     return position
+
+
+def outer_column_names(grid: Grid) -> list[str]:
+    """The column of `frame_columns` that counts along each outer axis, in the axes' order."""
+    count = len(grid.outer_dims)
+    numbers = frame_columns(tuple(range(count)), grid)
+    return sorted(numbers, key=numbers.__getitem__)[:count]

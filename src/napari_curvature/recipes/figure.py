@@ -124,18 +124,17 @@ def draw(points: Any, image: Stack | None, limit: float | None = None) -> Any:
 
 
 def _picture(image: Stack, ndim: int, first: Any) -> tuple[np.ndarray, tuple[float, ...]]:
-    from napari_curvature.measuring.tables import frame_columns
+    from napari_curvature.measuring.tables import outer_column_names
 
     colours = image.shape[image.axes.index("S")] if "S" in image.axes else 0
     if colours:
         parts = [_picture(image.select(S=s), ndim, first) for s in range(min(colours, 3))]
         return np.mean([part[0] for part in parts], axis=0), parts[0][1]
     grid: Grid = resolve_grid(image.shape, image.axes, image.spacing, per_plane=ndim == 2)
-    numbers = frame_columns(tuple(range(len(grid.outer_dims))), grid)
-    index = [int(first.get(name, 0)) for name in sorted(numbers, key=numbers.__getitem__)]
+    index = [int(first.get(name, 0)) for name in outer_column_names(grid)]
     most = (_MOST_PLANES, _LONGEST_SIDE, _LONGEST_SIDE)[-len(grid.dims) :]
     window = tuple(slice(0, n, -(-n // m)) for n, m in zip(grid.frame_shape, most, strict=True))
-    region = grid.region(index[: len(grid.outer_dims)], window)
+    region = grid.region(index, window)
     frame = grid.frame_view(read_regions(image.data, [region])[0]).astype(np.float32)
     (rows, columns), (dy, dx) = grid.frame_shape[-2:], grid.spacing[-2:]
     extent = (-dx / 2, (columns - 0.5) * dx, (rows - 0.5) * dy, -dy / 2)

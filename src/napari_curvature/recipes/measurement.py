@@ -11,7 +11,12 @@ from napari_curvature.engine.grid import Grid, resolve_grid
 from napari_curvature.measuring.filaments.function import trace_filaments
 from napari_curvature.measuring.objects import measure_curvature, measure_objects
 from napari_curvature.measuring.samples import Measured, Samples
-from napari_curvature.measuring.tables import axis_letters, frame_columns, object_table, point_table
+from napari_curvature.measuring.tables import (
+    axis_letters,
+    object_table,
+    outer_column_names,
+    point_table,
+)
 from napari_curvature.stack.calibration import Calibration
 from napari_curvature.stack.calls import grey, unpacked
 from napari_curvature.stack.stack import Stack
@@ -85,8 +90,7 @@ def trace(image: Stack, parameters: dict[str, Any]) -> Measurement:
     image = grey(image) or image
     found = trace_filaments(image, **parameters)
     grid = resolve_grid(image.shape, image.axes, image.spacing, parameters.get("per_plane", False))
-    order = frame_columns(tuple(range(len(grid.outer_dims))), grid)
-    names = sorted(order, key=order.__getitem__)[: len(grid.outer_dims)]
+    names = outer_column_names(grid)
     starts = np.flatnonzero(found.points["arc_length"].to_numpy() == 0)
     columns = (axis_letters(grid), "weight", "curvature")
     parts = zip(

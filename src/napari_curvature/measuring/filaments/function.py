@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from napari_curvature.engine.arrays import Array
-from napari_curvature.engine.checks import check_number
+from napari_curvature.engine.checks import check_number, check_switch
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import report, run_tasks, stage, thread_count
 from napari_curvature.engine.remarks import remark
@@ -128,8 +128,7 @@ def trace_filaments(
     sensitivity = check_number("sensitivity", sensitivity, at_most=10)
     min_length = check_number("min_length", min_length, zero=True)
     interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
-    if not isinstance(dark, bool | np.bool_):
-        raise TypeError(f"dark must be True or False, got {dark!r}.")
+    check_switch("dark", dark)
     sign = np.float32(-1 if dark else 1)
     with stage(0, 0.2):
         scales = _scales(image, grid, sign, width, unit or "px")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.checks import check_count, check_number, check_size
+from napari_curvature.engine.checks import check_count, check_number, check_size, check_switch
 from napari_curvature.engine.grid import Spacing
 from napari_curvature.engine.progress import report, stage
 from napari_curvature.engine.remarks import collected_remarks, remark
@@ -103,8 +103,7 @@ def kymograph(
     positions = check_count("positions", positions, at_least=8)
     check_size(count * positions, _MOST_VALUES, "values in a map", "ask for fewer positions")
     interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
-    if not isinstance(rotation, bool | np.bool_):
-        raise TypeError(f"rotation must be True or False, got {rotation!r}.")
+    check_switch("rotation", rotation)
     band = {"intensity": intensity, "band_width": band_width, "band_side": band_side}
     with stage(0, 0.8), collected_remarks() as remarks:
         found = measure_objects(labels, grid, sigma, only=[label], image=image, stain=stain, **band)

@@ -1,26 +1,14 @@
 """The stain and the diameter of each channel, and telling the user what they are."""
 
-from typing import Any
-
 import numpy as np
 
-from napari_curvature.engine.arrays import Array, as_array
-from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.arrays import Array
+from napari_curvature.engine.grid import Grid
 from napari_curvature.engine.progress import report
 from napari_curvature.engine.remarks import remark
 from napari_curvature.engine.sampling import channel_shape, channels
 from napari_curvature.methods.cells.seeds import seed_diameter
 from napari_curvature.methods.cells.survey import survey_channel
-from napari_curvature.methods.segment.function import split_colours
-
-
-def stain_and_diameter(
-    image: Any, *, axes: str | None = None, spacing: Spacing = None, per_plane: bool = False
-) -> list[tuple[str, float] | None]:
-    """What `segment_cells` would choose for each channel: None for one that shows no cells."""
-    image = as_array(image)
-    colours, grid = split_colours(image, resolve_grid(image.shape, axes, spacing, per_plane))
-    return [one and (one.stain, one.diameter) for one in survey_table(colours, grid).flat]
 
 
 def survey_table(
