@@ -14,6 +14,7 @@ from napari_curvature.engine.arrays import float_dtype
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.kernels.missing import find_missing, smooth_into_holes
+from napari_curvature.kernels.pieces import pieces, smooth_in_place
 from napari_curvature.kernels.primal_dual import Solver, Steps, sparseness
 from napari_curvature.methods.denoise.noise import Noise, correlation_gain
 from napari_curvature.methods.penalties import curvature_weight
@@ -23,7 +24,7 @@ _PILOT_ITERATIONS = 10
 _ROUNDS, _ROUND_ITERATIONS = 2, 14
 _PILOT_WEIGHT = 0.3
 # Slopes and bends count up to these sizes, or one strong edge would shield the noise around it.
-_STRUCTURE_CAPS = (1.2, 2.0)
+_SLOPE_CAP, _BEND_CAP = 1.2, 2.0
 # A bend far above this is a step, which the second-order term would only round off.
 _STEP_BEND = 3.5
 _START_BLUR, _BRIGHTNESS_BLUR, _STRUCTURE_BLUR = 0.5, 3.0, 5.0
@@ -32,6 +33,8 @@ _START_BLUR, _BRIGHTNESS_BLUR, _STRUCTURE_BLUR = 0.5, 3.0, 5.0
 _ADDED_VARIANCE = 0.3
 # The noise level, in grey values, at which the paper's curvature is taken.
 _CURVATURE_SCALE = 10.0
+BLUR_REACH = 2.6
+"""Where a blur ends, in its widths."""
 
 
 @dataclass(frozen=True)
@@ -68,8 +71,9 @@ class Model:
         offset = float(known.mean(dtype=float))
         scaled = ((result - offset) / unit).astype(np.float32, copy=False)
         start = scaled if missing is None else smooth_into_holes(scaled, missing, ratios)
+        solver = start_solver(scaled, start, ratios)
         level = local_level(start, unit, offset, noise, ratios)
-        smooth = self.minimise(scaled, start, level, ratios, self.effort(noise))
+        smooth = self.minimise(solver, level, ratios, self.effort(noise))
         low, high = noise.bounds(result)
         # Adding the change keeps float64 input precise, and missing voxels NaN.
         result += unit * (smooth - scaled)
@@ -80,38 +84,59 @@ class Model:
         return max(self.strength, 1) ** 0.75 * correlation_gain(noise)
 
     def minimise(
-        self,
-        target: np.ndarray,
-        start: np.ndarray,
-        level: np.ndarray | float,
-        ratios: Sequence[float],
-        effort: float,
+        self, solver: Solver, level: np.ndarray | float, ratios: Sequence[float], effort: float
     ) -> np.ndarray:
+        """Beside the solver and `level`, no array of the block's size is held."""
         sparse = sparseness(ratios)
-        first, second = level * sparse**3, level * sparse**0.25
-        solver = Solver(blur(start.copy(), _START_BLUR, ratios), ratios)
-        solver.target[...] = target
-        solver.first[...] = _PILOT_WEIGHT * first * bool(self.first)
-        solver.second[...] = _PILOT_WEIGHT * second * bool(self.second)
+        for part in pieces(solver.u.shape):
+            here = _part(level, part)
+            solver.first[part] = _PILOT_WEIGHT * (here * sparse**3) * bool(self.first)
+            solver.second[part] = _PILOT_WEIGHT * (here * sparse**0.25) * bool(self.second)
         solver.run(_PILOT_ITERATIONS, _STEPS, check_cancelled)
         for _ in range(_ROUNDS):
-            norms = solver.norms()
-            step = np.square(norms[1] * (self.relax / _STEP_BEND / level))
-            slope, bend = (
-                blur(np.minimum(norm, cap * level), _STRUCTURE_BLUR * sparse**1.5, ratios)
-                * (self.relax * sparse / level)
-                for norm, cap in zip(norms, _STRUCTURE_CAPS, strict=True)
-            )
-            phi = curvature_weight(solver.u, ratios, _CURVATURE_SCALE, self.penalty, self.alpha)
-            solver.first[...] = self.first * first * phi / (1 + 2.3 * bend + 3.0 * slope)
-            solver.second[...] = self.second * second / (1 + 5.7 * bend + step * step)
+            self._reweight(solver, level, ratios)
             solver.run(round(_ROUND_ITERATIONS * effort), _STEPS, check_cancelled)
         return solver.u
+
+    def _reweight(self, solver: Solver, level: np.ndarray | float, ratios: Sequence[float]) -> None:
+        # The weights' own arrays hold the structure nearby until they get their new values.
+        sparse, parts = sparseness(ratios), pieces(solver.u.shape)
+        slopes, bends = solver.first, solver.second
+        for part in parts:
+            slopes[part] = np.minimum(solver.slope(part), _SLOPE_CAP * _part(level, part))
+            bends[part] = np.minimum(solver.bend(part), _BEND_CAP * _part(level, part))
+        for norms in (slopes, bends):
+            blur_in_place(norms, _STRUCTURE_BLUR * sparse**1.5, ratios)
+        for part in parts:
+            here, start = _part(level, part), max(part.start - 1, 0)
+            step = np.square(solver.bend(part) * (self.relax / _STEP_BEND / here))
+            slope, bend = (norms[part] * (self.relax * sparse / here) for norms in (slopes, bends))
+            around = solver.u[start : part.stop + 1]
+            phi = curvature_weight(around, ratios, _CURVATURE_SCALE, self.penalty, self.alpha)
+            phi = phi[part.start - start : part.stop - start]
+            first, second = here * sparse**3, here * sparse**0.25
+            solver.first[part] = self.first * first * phi / (1 + 2.3 * bend + 3.0 * slope)
+            solver.second[part] = self.second * second / (1 + 5.7 * bend + step * step)
+
+
+def start_solver(target: np.ndarray, start: np.ndarray, ratios: Sequence[float]) -> Solver:
+    """`start` is `target` with something plausible where that is NaN."""
+    solver = Solver(blur(start.copy(), _START_BLUR, ratios), ratios)
+    solver.target[...] = target
+    return solver
+
+
+def _part(level: np.ndarray | float, part: slice) -> np.ndarray | float:
+    return level[part] if isinstance(level, np.ndarray) else level
 
 
 def blur(values: np.ndarray, width: float, ratios: Sequence[float]) -> np.ndarray:
     """`width` is in finest voxels. `values` are contiguous, and are overwritten."""
-    return gaussian_smooth(values, [width * ratio for ratio in ratios], truncate=2.6)
+    return gaussian_smooth(values, [width * ratio for ratio in ratios], BLUR_REACH)
+
+
+def blur_in_place(values: np.ndarray, width: float, ratios: Sequence[float]) -> None:
+    smooth_in_place(values, [width * ratio for ratio in ratios], BLUR_REACH)
 
 
 def local_level(
@@ -120,8 +145,10 @@ def local_level(
     """The noise around each voxel over `noise.sigma`."""
     if not noise.growth:
         return 1.0
-    brightness = blur(scaled.copy(), _BRIGHTNESS_BLUR * sparseness(ratios) ** 1.5, ratios)
-    growth = noise.growth / noise.sigma**2
-    variance = growth * unit * brightness + (1 + growth * (offset - noise.level))
-    variance = np.maximum(variance, (noise.floor / noise.sigma) ** 2)
-    return np.sqrt((variance + _ADDED_VARIANCE) / (1 + _ADDED_VARIANCE))
+    level, growth = scaled.copy(), noise.growth / noise.sigma**2
+    blur_in_place(level, _BRIGHTNESS_BLUR * sparseness(ratios) ** 1.5, ratios)
+    for part in pieces(level.shape):
+        variance = growth * unit * level[part] + (1 + growth * (offset - noise.level))
+        variance = np.maximum(variance, (noise.floor / noise.sigma) ** 2)
+        level[part] = np.sqrt((variance + _ADDED_VARIANCE) / (1 + _ADDED_VARIANCE))
+    return level

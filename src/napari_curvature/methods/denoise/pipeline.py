@@ -11,7 +11,7 @@ from napari_curvature.engine.blocks import Block, overlap
 from napari_curvature.engine.grid import Region
 from napari_curvature.kernels.missing import bounding_box, find_missing, smooth_into_holes
 from napari_curvature.methods.denoise.merging import Frame, Merging, with_looks
-from napari_curvature.methods.denoise.model import Model, local_level
+from napari_curvature.methods.denoise.model import Model, local_level, start_solver
 from napari_curvature.methods.denoise.noise import correlation_gain
 from napari_curvature.methods.denoise.outliers import replace_outliers
 from napari_curvature.methods.denoise.refinement import refine
@@ -144,9 +144,13 @@ class Pipeline:
         unit = np.float32(strength * correlation_gain(noise) ** _GAIN_POWER)
         start = data if unit == 1 else data / unit
         target = start if missing is None else np.where(missing, np.float32(np.nan), start)
+        solver = start_solver(target, start, ratios)
         level = local_level(start, noise.sigma * float(unit), noise.level, noise, ratios)
-        level, effort = level * np.sqrt(variance), self.model.effort(noise)
-        return unit * self.model.minimise(target, start, level, ratios, effort)
+        del start, target
+        level *= np.sqrt(variance)
+        smooth = self.model.minimise(solver, level, ratios, self.model.effort(noise))
+        del level
+        return unit * smooth
 
 
 def _scaled(values: np.ndarray, survey: Survey) -> Frame:
