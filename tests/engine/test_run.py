@@ -12,6 +12,7 @@ from scipy import ndimage
 from napari_curvature.engine.arrays import as_array
 from napari_curvature.engine.blocks import MEMORY_SETTING
 from napari_curvature.engine.grid import resolve_grid
+from napari_curvature.engine.regions import compute_region
 from napari_curvature.engine.run import Job, run
 
 
@@ -105,3 +106,32 @@ def test_a_lazy_result_reads_only_the_frames_asked_for():
     assert read == []
     result[3].compute()
     assert set(read) == {3}
+
+
+@given(
+    shape=st.tuples(st.integers(2, 30), st.integers(2, 40), st.integers(5, 50)),
+    chunks=st.tuples(*[st.integers(2, 20)] * 3),
+    store=st.sampled_from(["numpy", "dask", "zarr"]),
+    corner=st.tuples(*[st.floats(0, 0.99)] * 3),
+)
+def test_blocks_begin_on_the_jobs_lattice(shape, chunks, store, corner):
+    """The job gives each voxel the sum of its cell, and gets a halo too small to mend a cut one."""
+    image, steps = np.random.default_rng(0).integers(0, 99, shape).astype(float), (4, 8, 8)
+    cells = np.ravel_multi_index(
+        [at // n for at, n in zip(np.indices(shape), steps, strict=True)], shape
+    )
+
+    def sums(values, labels):
+        return ndimage.sum_labels(values, labels, labels)
+
+    job = Job(sums, (1, 1, 1), 1, exact=False, cut_again=False, lattice=steps)
+    stores = {
+        "numpy": image,
+        "dask": da.from_array(image, chunks),
+        "zarr": zarr.array(image, chunks=chunks),
+    }
+    region = tuple(slice(int(at * n), n) for at, n in zip(corner, shape, strict=True))
+    with dask.config.set({MEMORY_SETTING: "100kB"}):
+        result = run(job, resolve_grid(shape), as_array(stores[store]), cells)
+        np.testing.assert_array_equal(result, sums(image, cells))
+        np.testing.assert_array_equal(compute_region(result, region), sums(image, cells)[region])

@@ -52,6 +52,19 @@ def grow(window: Region, halo: Sequence[int], shape: Sequence[int]) -> Region:
     )
 
 
+def snap(window: Region, steps: Sequence[int] | None, origin: Sequence[int] = ()) -> Region:
+    """`window` grown to multiples of `steps`, in an image where its array begins at `origin`.
+
+    It may then pass the array's ends, which `grow` mends.
+    """
+    return tuple(
+        slice(part.start - (at + part.start) % step, part.stop + -(at + part.stop) % step)
+        for part, step, at in zip(
+            window, steps or [1] * len(window), origin or [0] * len(window), strict=True
+        )
+    )
+
+
 def overlap(one: Region, other: Region) -> Region | None:
     parts = [
         slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(one, other, strict=True)
@@ -78,22 +91,24 @@ def plan_blocks(
     wanted_voxels: float = math.inf,
     threads: int = 1,
     cut_costs: Sequence[float] | None = None,
+    lattice: Sequence[int] | None = None,
 ) -> Chunks:
     """Cut `shape` evenly, always along the axis where that adds least work.
 
     Cuts go on until a block fits the memory budget; then, while they are cheap, until it has
     `wanted_voxels`; and until the blocks share out evenly over `threads`. Beside its halos, a cut
-    across each axis costs as much as `cut_costs` voxels.
+    across each axis costs as much as `cut_costs` voxels. Cuts lie at multiples of `lattice`.
     """
     limit = block_memory() / bytes_per_voxel
-
+    steps = lattice or [1] * len(shape)
+    cells = [-(-length // step) for length, step in zip(shape, steps, strict=True)]
     cut_costs = cut_costs or [*[0] * (len(shape) - 1), _ROW_COST]
     depths = [2 * depth + cost for depth, cost in zip(halo, cut_costs, strict=True)]
 
     def padded(counts: Sequence[int]) -> list[int]:
         return [
-            min(length, -(-length // count) + depth * min(count - 1, 2))
-            for length, depth, count in zip(shape, halo, counts, strict=True)
+            min(shape[axis], -(-cells[axis] // count) * steps[axis] + depth * min(count - 1, 2))
+            for axis, (depth, count) in enumerate(zip(halo, counts, strict=True))
         ]
 
     def work(counts: Sequence[int]) -> float:
@@ -107,9 +122,9 @@ def plan_blocks(
 
     def cut(counts: list[int]) -> list[int] | None:
         options = [
-            [*counts[:axis], min(count + 1 + count // 16, shape[axis]), *counts[axis + 1 :]]
+            [*counts[:axis], min(count + 1 + count // 16, cells[axis]), *counts[axis + 1 :]]
             for axis, count in enumerate(counts)
-            if count < shape[axis]
+            if count < cells[axis]
         ]
         return min(
             options,
@@ -126,6 +141,14 @@ def plan_blocks(
         if finer is None or work(finer) > _ABSURD_OVERHEAD:
             raise _too_large(shape, halo, bytes_per_voxel)
         counts = finer
+    if lattice and math.prod(counts) > 1:
+        # Coarse steps mislead the search by single cuts.
+        nearby = (
+            range(max(n - 3, 1), min(n + 3, most) + 1)
+            for n, most in zip(counts, cells, strict=True)
+        )
+        fitting = (one for one in itertools.product(*nearby) if math.prod(padded(one)) <= limit)
+        counts = list(min(fitting, key=work))
     while math.prod(padded(counts)) > wanted_voxels:
         finer = cut(counts)
         if finer is None or work(finer) > _CHEAP_OVERHEAD:
@@ -135,7 +158,7 @@ def plan_blocks(
     while math.prod(counts) < 4 * threads and (finer := cut(counts)) is not None:
         counts = finer
         best = min(best, counts, key=duration)
-    return tuple(split(length, count) for length, count in zip(shape, best, strict=True))
+    return tuple(map(_split_on_lattice, shape, best, steps))
 
 
 def plan_chunks(
@@ -154,7 +177,7 @@ def plan_chunks(
         ]
         if math.prod(largest) * bytes_per_voxel <= block_memory():
             return tuple(merged)
-    planned = plan_blocks(shape, halo, bytes_per_voxel)
+    planned = None
     if stored and exact:
         # For light work, files count: a chunk that is cut is read twice, and a cut row is also
         # written in pieces.
@@ -163,27 +186,34 @@ def plan_chunks(
             planned = plan_blocks(
                 shape, halo, bytes_per_voxel, cut_costs=[*costs[:-1], 3 * costs[-1]]
             )
-    return tuple(
-        _merge(_regular(s, stored and exact), depth) for s, depth in zip(planned, halo, strict=True)
-    )
+    planned = planned or plan_blocks(shape, halo, bytes_per_voxel)
+    steps = [16 if sizes[0] >= 64 else 1 for sizes in planned]
+    return regular(planned, halo, steps, upward=stored and exact)
 
 
-def _regular(sizes: tuple[int, ...], upward: bool) -> tuple[int, ...]:
-    """Equal, round sizes, which whole chunks of an output file can tile.
+def regular(chunks: Chunks, halo: Sequence[int], steps: Sequence[int], upward: bool) -> Chunks:
+    """Equal sizes in whole `steps`, which whole chunks of an output file can tile.
 
     Rounding `upward` leaves no thin block over, and suits work that has memory to spare.
     """
-    if len(sizes) == 1:
-        return sizes
-    step = 16 if sizes[0] >= 64 else 1
-    size = sizes[0] + -sizes[0] % step if upward else sizes[0] - sizes[0] % step
-    whole, rest = divmod(sum(sizes), size)
-    return (size,) * whole + (rest,) * bool(rest)
+    even = []
+    for sizes, depth, step in zip(chunks, halo, steps, strict=True):
+        size = sizes[0] + -sizes[0] % step if upward else max(sizes[0] - sizes[0] % step, step)
+        whole, rest = divmod(sum(sizes), size)
+        even.append(
+            sizes if len(sizes) == 1 else _merge([size] * whole + [rest] * bool(rest), depth)
+        )
+    return tuple(even)
 
 
 def split(length: int, count: int) -> tuple[int, ...]:
     size, extra = divmod(length, count)
     return (size + 1,) * extra + (size,) * (count - extra)
+
+
+def _split_on_lattice(length: int, count: int, step: int) -> tuple[int, ...]:
+    sizes = [cells * step for cells in split(-(-length // step), count)]
+    return (*sizes[:-1], length - sum(sizes[:-1]))
 
 
 def _merge(sizes: Sequence[int], at_least: int) -> tuple[int, ...]:

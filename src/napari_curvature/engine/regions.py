@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from napari_curvature.engine.arrays import Array, read_regions
-from napari_curvature.engine.blocks import Block, grow
+from napari_curvature.engine.blocks import Block, grow, snap
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.lineage import derivation_of
-from napari_curvature.engine.run import run_window
+from napari_curvature.engine.run import run_now, with_halo
 
 
 def compute_region(array: Array, region: Region) -> np.ndarray:
@@ -18,8 +18,12 @@ def compute_region(array: Array, region: Region) -> np.ndarray:
     if not derivation:
         return read_regions(array, [region])[0]
     job, grid, *inputs = derivation
-    depths = dict(zip(grid.dims, job.halo or grid.frame_shape, strict=True))
-    block = Block(region, grow(region, [depths.get(d, 0) for d in range(array.ndim)], array.shape))
+    shape = grid.frame_shape
+    needed = with_halo(job, tuple(region[dim] for dim in grid.dims), shape)
+    # Whole steps, so that the piece has the image's lattice.
+    needed = grow(snap(needed, job.lattice), [0] * len(shape), shape)
+    by_dim = dict(zip(grid.dims, needed, strict=True))
+    block = Block(region, tuple(by_dim.get(dim, part) for dim, part in enumerate(region)))
     pieces = [compute_region(source, block.outer) for source in inputs]
     window = tuple(block.keep[dim] for dim in grid.dims)
-    return run_window(job, replace(grid, shape=pieces[0].shape), window, *pieces)
+    return run_now(job, replace(grid, shape=pieces[0].shape), *pieces, window=window)

@@ -22,6 +22,8 @@ from napari_curvature.engine.blocks import (
     overlap,
     plan_blocks,
     plan_chunks,
+    regular,
+    snap,
     spans,
     split,
 )
@@ -63,6 +65,10 @@ class Job:
     """As in `plan_blocks`, for frames in memory. Negative where a halo is only glanced at."""
     cut_again: bool = True
     """Whether a lazy chunk that has a halo is cut into blocks of `cache_voxels`, with their own."""
+    lattice: tuple[int, ...] | None = None
+    """The halo is enough only for parts that begin and end at multiples of these steps."""
+    heavy_halo: tuple[int, ...] | None = None
+    """The part of the halo that counts for time and memory, if the rest is only glanced at."""
 
 
 def run(job: Job, grid: Grid, image: Array, *companions: Array) -> Array:
@@ -72,14 +78,9 @@ def run(job: Job, grid: Grid, image: Array, *companions: Array) -> Array:
     Where theirs has length 1, it is left so, for the function to broadcast.
     """
     if isinstance(image, np.ndarray):
-        return _run_now(job, grid, image, *map(np.asarray, companions))
+        return run_now(job, grid, image, *map(np.asarray, companions))
     lazy = _run_lazily(job, grid, image, *companions)
     return remember(lazy, derivation=(job, grid, image, *companions))
-
-
-def run_window(job: Job, grid: Grid, window: Region, *arrays: np.ndarray) -> np.ndarray:
-    """`run` for the part `window` of each frame, which spares an in-place job the rest."""
-    return _run_now(job, grid, *arrays, window=window)
 
 
 def run_in_rounds(
@@ -105,6 +106,11 @@ def _all_rounds(
 ) -> np.ndarray:
     alone = resolve_grid(frame.shape, "ZYX"[-frame.ndim :], grid.spacing, keep_single_plane=True)
     return np.asarray(run_in_rounds(make_job, iterations, alone, frame))
+
+
+def with_halo(job: Job, window: Region, shape: Sequence[int]) -> Region:
+    """What the result in `window` of a frame needs."""
+    return grow(snap(window, job.lattice), job.halo or shape, shape)
 
 
 def check_fits(shape: Sequence[int], dtype: np.dtype, what: str, mend: str) -> None:
@@ -139,28 +145,41 @@ def _plan_frame(job: Job, grid: Grid, image: Array, frames: int = 1) -> Chunks:
         return tuple((length,) for length in grid.frame_shape)
     cost = _bytes_per_voxel(job, image)
     if isinstance(image, da.Array):
-        given = tuple(image.chunks[dim] for dim in grid.dims)
-        return plan_chunks(
-            given, job.halo, cost, stored=source_of(image) is not None, exact=job.exact
-        )
+        return _plan_lazy_frame(job, job.halo, grid, image)
     if job.in_place and job.halo == (1, 1):
         # Whole rows are one run of memory, which a kernel can write to directly.
         rows, columns = grid.frame_shape
         return split(rows, -(-rows // max(job.cache_voxels // columns, 16))), (columns,)
+    return _plan_freely(job, job.heavy_halo or job.halo, grid, cost, frames)
+
+
+def _plan_freely(job: Job, halo: tuple[int, ...], grid: Grid, cost: int, frames: int = 1) -> Chunks:
     threads = -(-thread_count() // frames) if job.exact else 2
     if math.prod(grid.frame_shape) < _SMALLEST_SHARED_FRAME:
         threads = 1
     return plan_blocks(
         grid.frame_shape,
-        job.halo,
+        halo,
         cost,
         wanted_voxels=job.cache_voxels,
         threads=threads,
         cut_costs=job.cut_costs,
+        lattice=job.lattice,
     )
 
 
-def _run_now(job: Job, grid: Grid, *arrays: np.ndarray, window: Region | None = None) -> np.ndarray:
+def _plan_lazy_frame(job: Job, halo: tuple[int, ...], grid: Grid, image: da.Array) -> Chunks:
+    cost, stored = _bytes_per_voxel(job, image), source_of(image) is not None
+    if job.lattice and stored:
+        # Such work is so heavy that the file's chunks do not count.
+        chunks = _plan_freely(job, job.heavy_halo or halo, grid, cost)
+    else:
+        given = tuple(image.chunks[dim] for dim in grid.dims)
+        chunks = plan_chunks(given, job.heavy_halo or halo, cost, stored, job.exact)
+    return regular(chunks, halo, job.lattice, upward=False) if job.lattice else chunks
+
+
+def run_now(job: Job, grid: Grid, *arrays: np.ndarray, window: Region | None = None) -> np.ndarray:
     """The result in `window` of each frame, by default in all of it."""
     window = window or tuple(slice(0, length) for length in grid.frame_shape)
     lengths = {dim: part.stop - part.start for dim, part in zip(grid.dims, window, strict=True)}
@@ -181,9 +200,14 @@ def _run_now(job: Job, grid: Grid, *arrays: np.ndarray, window: Region | None = 
         else:
             target[...] = job.function(*blocks)[block.keep]
 
-    blocks = [
+    def around(inner: Region, planned: Block) -> Region:
+        if job.halo and (job.exact or job.lattice):
+            return with_halo(job, inner, grid.frame_shape)
         # An inexact result depends on where its block ends, so that must not follow the window.
-        Block(inner, grow(inner, halo, grid.frame_shape) if job.exact and job.halo else block.outer)
+        return planned.outer
+
+    blocks = [
+        Block(inner, around(inner, block))
         for block in blocks_of(_plan_frame(job, grid, arrays[0], len(frames)), halo)
         if (inner := overlap(block.inner, window))
     ]
@@ -238,7 +262,7 @@ class _ChunkRunner:
                 part.stop - part.start for part in window
             ]
             job = replace(self.job, halo=None) if whole else self.job
-            return _run_now(job, grid, *map(np.asarray, arrays), window=window)
+            return run_now(job, grid, *map(np.asarray, arrays), window=window)
 
 
 @dataclass(frozen=True)

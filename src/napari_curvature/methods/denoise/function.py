@@ -22,6 +22,7 @@ from napari_curvature.methods.denoise.noise import (
 )
 from napari_curvature.methods.denoise.outliers import replace_outliers
 from napari_curvature.methods.denoise.pipeline import Pipeline
+from napari_curvature.methods.denoise.refinement import LATTICE
 from napari_curvature.methods.denoise.survey import Survey, survey_table
 from napari_curvature.methods.penalties import PENALTIES
 from napari_curvature.stack.calls import recorded
@@ -135,29 +136,44 @@ def denoise_and_refine(image: Array, grid: Grid, pipeline: Pipeline, noise: Nois
     surveys: list[Survey] = table.ravel().tolist()
     if all(len(survey.ratios) == 2 for survey in surveys):
         grid = grid.planes()
-    halos = [(0, *pipeline.halo(survey))[-len(grid.dims) :] for survey in surveys]
-    halo, frames, cut_costs = tuple(map(max, zip(*halos, strict=True))), 1, None
-    work_arrays = {2: 22, 3: 27}[len(grid.dims)]
+    ndim = len(grid.dims)
+    halo = _widest([pipeline.halo(survey) for survey in surveys], ndim)
     # Windows lie on a lattice of the whole image, so each block is told where it is.
     places = grid.places()
-    if any(survey.shared_in_time is not None for survey in surveys):
-        grid, halo = _coupled(grid, 1), (pipeline.merging.reach, *halo)
-        frames = min(grid.frame_shape[0], 2 * halo[0] + 1)
-        # A frame of the halo is only compared with, at a small part of the cost of solving it.
-        cut_costs = (-0.9 * 2 * halo[0], *[0.0] * len(places))
-        # Frames are solved one at a time, and those within reach are held in four forms.
-        work_arrays = 4 + math.ceil(work_arrays / frames)
     job = Job(
         pipeline.fill,
         halo,
-        work_arrays,
+        work_arrays={2: 22, 3: 15}[ndim],
         exact=False,
-        cache_voxels=2**18 * frames,
         in_place=True,
-        cut_costs=cut_costs,
-        cut_again=len(places) == 2,
+        cut_again=ndim == 2,
+        lattice=LATTICE if ndim == 3 else None,
+        heavy_halo=_widest([pipeline.pilot_halo(survey) for survey in surveys], ndim),
     )
+    if any(survey.shared_in_time is not None for survey in surveys):
+        grid = _coupled(grid, 1)
+        job = _through_time(job, halo, pipeline.merging.reach, grid.frame_shape[0])
     return run(job, grid, image, table, *places)
+
+
+def _widest(halos: Sequence[tuple[int, ...]], ndim: int) -> tuple[int, ...]:
+    """Of all channels, some of which may be solved plane by plane."""
+    return tuple(map(max, zip(*((0, *halo)[-ndim:] for halo in halos), strict=True)))
+
+
+def _through_time(job: Job, halo: tuple[int, ...], reach: int, length: int) -> Job:
+    frames = min(length, 2 * reach + 1)
+    return replace(
+        job,
+        halo=(reach, *halo),
+        heavy_halo=None,
+        lattice=job.lattice and (1, *job.lattice),
+        # Frames are solved one at a time, and those within reach are held in four forms.
+        work_arrays=4 + math.ceil(job.work_arrays / frames),
+        cache_voxels=job.cache_voxels * frames,
+        # A frame of the halo is only compared with, at a small part of the cost of solving it.
+        cut_costs=(-0.9 * 2 * reach, *[0.0] * len(halo)),
+    )
 
 
 def _coupled(grid: Grid, coupling: float) -> Grid:

@@ -7,18 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_curvature.engine.arrays import float_dtype
-from napari_curvature.engine.blocks import Block, overlap
+from napari_curvature.engine.blocks import Block, grow, overlap, snap
 from napari_curvature.engine.grid import Region
 from napari_curvature.kernels.missing import bounding_box, find_missing, smooth_into_holes
 from napari_curvature.methods.denoise.merging import Frame, Merging, with_looks
-from napari_curvature.methods.denoise.model import Model, local_level, start_solver
+from napari_curvature.methods.denoise.model import Model, blur, local_level, start_solver
 from napari_curvature.methods.denoise.noise import correlation_gain
 from napari_curvature.methods.denoise.outliers import replace_outliers
-from napari_curvature.methods.denoise.refinement import refine
+from napari_curvature.methods.denoise.refinement import LATTICE, refine
 from napari_curvature.methods.denoise.survey import Survey
 
 # What the windows need, by the number of dimensions. A stronger model reaches further.
-_WINDOW_HALO = {2: (30, 30), 3: (8, 26, 26)}
+_WINDOW_HALO = {2: (30, 30), 3: (8, 32, 32)}
+# Of a volume's halo only this much goes through the model. Beyond it a blur is pilot enough, if it
+# spares edges by moving no voxel further than noise would.
+_PILOT_HALO, _FAR_BLUR, _FAR_CHANGE = (6, 19, 19), 1.5, 2.0
 # The refinement knows the noise's spectrum, and wants a pilot that has kept more detail.
 _GAIN_POWER = 0.3
 
@@ -31,8 +34,16 @@ class Pipeline:
 
     def halo(self, survey: Survey) -> tuple[int, ...]:
         """In space. Beyond this a voxel's influence is under 2% of the noise."""
-        own = self.model.halo(survey.ratios, [survey.noise])
+        own = self.pilot_halo(survey)
         return tuple(map(max, own, _WINDOW_HALO[len(own)]))
+
+    def pilot_halo(self, survey: Survey) -> tuple[int, ...]:
+        """The part of the halo that goes through the model, and takes most time and memory."""
+        own = self.model.halo(survey.ratios, [survey.noise])
+        if len(own) == 2:
+            return tuple(map(max, own, _WINDOW_HALO[2]))
+        # Across planes the model settles sooner, and its last errors hardly reach the result.
+        return tuple(map(max, (own[0] - 5, *own[1:]), _PILOT_HALO))
 
     def fill(
         self,
@@ -76,7 +87,7 @@ class Pipeline:
             if self._has_noise(values, survey):
                 frame = _scaled(values, survey)
                 del values
-                data, variance = frame.values, np.broadcast_to(np.float32(1), frame.values.shape)
+                data, variance = frame.values, np.ones((), np.float32)
                 if shared is not None:
                     lags = range(-self.merging.reach, self.merging.reach + 1)
                     around = {lag: neighbour(time + lag) for lag in lags}
@@ -116,24 +127,53 @@ class Pipeline:
         origin: Sequence[int],
         keep: Region,
     ) -> np.ndarray:
-        """The part `keep` of the denoised frame. Straight edges of padding are its borders."""
+        """The part `keep` of the denoised frame. Straight edges of padding are its borders.
+
+        `variance` is a factor on the noise: one for each voxel, or one for all.
+        """
         data, missing = frame.values, frame.missing
         box = tuple(slice(0, length) for length in data.shape)
         if missing is not None:
             box = bounding_box(~missing, [0] * data.ndim)
-            data, missing, variance = data[box].copy(), missing[box], variance[box]
+            data, missing = data[box].copy(), missing[box]
+            variance = variance[box] if variance.ndim else variance
         if (wanted := overlap(keep, box)) is None:
             return frame.values[keep].copy()
-        pilot = self._pilot(data, missing, variance, survey)
+        corner = [start + part.start for start, part in zip(origin, box, strict=True)]
+        within = Block(wanted, box).keep
+        pilot = self._pilot_around(within, corner, Frame(data, missing), variance, survey)
         if missing is not None:
             data[missing] = pilot[missing]
-        corner = [start + part.start for start, part in zip(origin, box, strict=True)]
-        variance = variance * np.float32(self.model.strength)
+        variance = np.broadcast_to(variance * np.float32(self.model.strength), data.shape)
+        refined = refine(data, pilot, variance, survey, corner, within)
         result = frame.values[keep].copy()
-        result[Block(wanted, keep).keep] = refine(
-            data, pilot, variance, survey, corner, Block(wanted, box).keep
-        )
+        result[Block(wanted, keep).keep] = refined
         return result
+
+    def _pilot_around(
+        self,
+        keep: Region,
+        origin: Sequence[int],
+        frame: Frame,
+        variance: np.ndarray,
+        survey: Survey,
+    ) -> np.ndarray:
+        data, missing = frame.values, frame.missing
+        if data.ndim == 2:
+            return self._pilot(data, missing, variance, survey)
+        near = grow(snap(keep, LATTICE, origin), self.pilot_halo(survey), data.shape)
+        solved = self._pilot(
+            data[near],
+            None if missing is None else missing[near],
+            variance[near] if variance.ndim else variance,
+            survey,
+        )
+        if solved.shape == data.shape:
+            return solved
+        pilot = blur(data.copy(), _FAR_BLUR, survey.ratios)
+        np.clip(pilot, data - _FAR_CHANGE, data + _FAR_CHANGE, out=pilot)
+        pilot[near] = solved
+        return pilot
 
     def _pilot(
         self, data: np.ndarray, missing: np.ndarray | None, variance: np.ndarray, survey: Survey

@@ -15,8 +15,9 @@ from napari_curvature.engine.blocks import Block, grow
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.kernels.lanes import WIDTH
+from napari_curvature.kernels.pieces import pieces
 from napari_curvature.methods.denoise import wiener
-from napari_curvature.methods.denoise.model import blur
+from napari_curvature.methods.denoise.model import BLUR_REACH, blur
 from napari_curvature.methods.denoise.noise import Noise, correlation_gain, power_spectrum
 from napari_curvature.methods.denoise.spectrum import cosine_basis
 from napari_curvature.methods.denoise.survey import Survey
@@ -71,6 +72,9 @@ _RECIPES = {
         coarse=(2.5, 8.0, 8.0),
     ),
 }
+LATTICE = (4, 16, 16)
+"""Steps that all windows of a volume share. Those that touch a part cut on them end one step past
+it, so only that far must the pilot be good."""
 # Detail counts by half where the large windows find this much of it.
 _LEAST_ACTIVITY = 0.003
 # Where correlated noise is weak, the pilot has smoothed too much; where strong, too little.
@@ -93,23 +97,27 @@ def refine(
 ) -> np.ndarray:
     """The part `keep` of a block that begins at `origin` in the image.
 
-    `variance` is a factor on the noise of each voxel.
+    `variance` is a factor on the noise of each voxel. `pilot` is overwritten.
     """
     recipe, ratios = _RECIPES[data.ndim], survey.ratios
     if survey.shared_in_time is not None:
         recipe = _thinned(recipe)
     guide = blur(pilot.copy(), _STABILISING_BLUR, ratios)
-    sigma, straightened = _stabilised(guide, survey.noise)
-    even, pilot = (straightened + (values - guide) / sigma for values in (data, pilot))
+    even = np.empty_like(data)
+    for piece in pieces(data.shape):
+        sigma, straightened = _stabilised(guide[piece], survey.noise)
+        for values, out in ((data, even), (pilot, pilot)):
+            out[piece] = straightened + (values[piece] - guide[piece]) / sigma
     # With few photons, the filters and the transform lose light.
     scarcity = min(abs(survey.noise.growth) / survey.noise.sigma, 1) ** 2
     widest = recipe.coarse if scarcity > _LEAST_SCARCITY else [recipe.detail * r for r in ratios]
-    margins = [round(2.6 * width) for width in widest]
+    margins = [round(BLUR_REACH * width) for width in widest]
     part = Block(keep, grow(keep, margins, data.shape))
     base, *others = (
         _filter((even, pilot, variance), window, survey, origin, part.outer)
         for window in recipe.windows
     )
+    del even
     activity = blur(np.square(base - blur(base.copy(), _FINE, ratios)), 0.7 * recipe.detail, ratios)
     activity /= variance[part.outer]
     # Under coarse grain, a window holds too few independent values to judge by.
@@ -119,7 +127,9 @@ def refine(
         detail += window.share * (other - base)
     detail -= blur(detail.copy(), recipe.detail, ratios)
     base += detail * activity / (activity + _LEAST_ACTIVITY)
-    result = guide[part.outer] + sigma[part.outer] * (base - straightened[part.outer])
+    del others, other, activity, detail
+    sigma, straightened = _stabilised(guide[part.outer], survey.noise)
+    result = guide[part.outer] + sigma * (base - straightened)
     if scarcity > _LEAST_SCARCITY:
         result += scarcity * blur(data[part.outer] - result, 1, recipe.coarse)
     return np.asarray(result[part.keep])
@@ -165,7 +175,6 @@ def _filter(
         cut.append(slice(max(first, 0), min(last, shape[axis])))
         pads.append((max(-first, 0), max(last - shape[axis], 0)))
         inside.append(slice(part.start - first, part.stop - first))
-    data, pilot, variance = (np.pad(array[tuple(cut)], pads, "symmetric") for array in arrays)
     tables, taper = _tables(window, survey), _taper(window.side)
     lattice = wiener.Lattice(window.step, window.sparsity, sum(corner[-2:]) % window.sparsity)
 
@@ -174,18 +183,25 @@ def _filter(
         return wiener.filter_plane(*planes, tables[number], taper, lattice, window.powers)
 
     if len(shape) == 2:
+        data, pilot, variance = (np.pad(array[tuple(cut)], pads, "symmetric") for array in arrays)
         return np.ascontiguousarray(plane(0, (data, pilot, variance))[tuple(inside)])
     basis, across = cosine_basis(window.depth).astype(np.float32), _taper(window.depth)
     # Tapers half a window apart add up to a constant.
-    back, result = (basis * across * (window.depth / 2)).T, np.zeros_like(data)
-    for start in range(0, len(data) - window.depth + 1, steps[0]):
+    back = (basis * across * (window.depth / 2)).T
+    planes = np.pad(np.arange(shape[0])[cut[0]], pads[0], "symmetric")
+    result = np.zeros((len(planes), *(part.stop - part.start for part in region[1:])), np.float32)
+    for start in range(0, len(planes) - window.depth + 1, steps[0]):
         slab = slice(start, start + window.depth)
-        noise = wiener.mix_planes(np.tile(across, (window.depth, 1)), variance[slab])[0]
-        bands = [wiener.mix_planes(basis, array[slab]) for array in (data, pilot)]
+        data, pilot, variance = (
+            np.pad(array[planes[slab], cut[1], cut[2]], [(0, 0), *pads[1:]], "symmetric")
+            for array in arrays
+        )
+        noise = wiener.mix_planes(np.tile(across, (window.depth, 1)), variance)[0]
+        bands = [wiener.mix_planes(basis, array) for array in (data, pilot)]
         for number in range(window.depth):
             bands[0][number] = plane(number, (bands[0][number], bands[1][number], noise))
-        result[slab] += wiener.mix_planes(back, bands[0])
-    return np.ascontiguousarray(result[tuple(inside)])
+        result[slab] += wiener.mix_planes(back, bands[0])[:, inside[1], inside[2]]
+    return result[inside[0]]
 
 
 def _taper(side: int) -> np.ndarray:
