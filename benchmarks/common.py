@@ -1,6 +1,7 @@
 """Timing, scoring, printing and test images."""
 
 import time
+import timeit
 
 import numpy as np
 from scipy import ndimage
@@ -18,6 +19,12 @@ def seconds(work, budget=1.5):
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def in_turn(*works, rounds=5):
+    """The best time of each. Taking turns spreads a busy machine's slow spells over all."""
+    times = [[timeit.timeit(work, number=1) for work in works] for _ in range(rounds)]
+    return np.min(times, axis=0).tolist()
 
 
 def psnr(result, truth, peak=255):

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
@@ -16,7 +17,7 @@ import zarr
 from scipy import ndimage
 
 import napari_curvature as nc
-from benchmarks.common import blobs, noisy, seconds, table
+from benchmarks.common import blobs, in_turn, noisy, table
 from benchmarks.scale import COMMAND, measure, write_stack
 
 VOLUME = (100, 1000, 1000)
@@ -43,7 +44,7 @@ def flow(folder):
         def streamed(source=source, ours=ours):
             nc.save_stack(ours, nc.wmc_flow(nc.open_stack(source)), overwrite=True)
 
-        own, parts = seconds(streamed), seconds(lambda: plain(source, theirs))  # noqa: B023
+        own, parts = in_turn(streamed, partial(plain, source, theirs))
         yield f"`{ending}`", own, parts, own / parts
 
 

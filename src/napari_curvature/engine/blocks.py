@@ -180,11 +180,11 @@ def plan_chunks(
     planned = None
     if stored and exact:
         # For light work, files count: a chunk that is cut is read twice, and a cut row is also
-        # written in pieces.
+        # written in pieces. The true number of threads would keep another machine from resuming.
         costs = [_READ_COST * sizes[0] for sizes in given]
         with suppress(ValueError):
             planned = plan_blocks(
-                shape, halo, bytes_per_voxel, cut_costs=[*costs[:-1], 3 * costs[-1]]
+                shape, halo, bytes_per_voxel, threads=2, cut_costs=[*costs[:-1], 3 * costs[-1]]
             )
     planned = planned or plan_blocks(shape, halo, bytes_per_voxel)
     steps = [16 if sizes[0] >= 64 else 1 for sizes in planned]

@@ -41,9 +41,14 @@ def double(array: Array, dims: Sequence[int], shape: Sequence[int]) -> Array:
 
 def pool_mean(block: np.ndarray, dims: Sequence[int]) -> np.ndarray:
     """The mean of each cell's finite voxels, or NaN."""
-    values = block.astype(float_dtype(block.dtype))
+    values = block.astype(float_dtype(block.dtype), copy=False)
+    if dims and not any(block.shape[dim] % 2 for dim in dims):
+        with np.errstate(invalid="ignore"):
+            sums = _pool(values, dims, np.add)
+        if np.isfinite(sums).all():
+            return np.multiply(sums, 0.5 ** len(dims), out=sums)
     finite = np.isfinite(values)
-    values[~finite] = 0
+    values = np.where(finite, values, 0)
     counts = _pool(finite.view(np.uint8), dims, np.add)
     with np.errstate(invalid="ignore"):
         return _pool(values, dims, np.add) / counts
@@ -57,13 +62,11 @@ def pool_all(block: np.ndarray, dims: Sequence[int]) -> np.ndarray:
 def _pool(block: np.ndarray, dims: Sequence[int], combine: np.ufunc) -> np.ndarray:
     for dim in dims:
         before = (slice(None),) * dim
-        pooled, odd = (
-            block[(*before, slice(0, None, 2))].copy(),
-            block[(*before, slice(1, None, 2))],
-        )
-        paired = pooled[(*before, slice(odd.shape[dim]))]
-        combine(paired, odd, out=paired)
-        block = pooled
+        even, odd = (block[(*before, slice(first, None, 2))] for first in (0, 1))
+        block, paired = np.empty(even.shape, even.dtype), (*before, slice(odd.shape[dim]))
+        combine(even[paired], odd, out=block[paired])
+        alone = (*before, slice(odd.shape[dim], None))
+        block[alone] = even[alone]
     return block
 
 

@@ -44,6 +44,11 @@ def store_array(
     for leftover in path.rglob("*.partial"):
         leftover.unlink()
     stored = zarr.open_array(path, mode="r+", zarr_format=2)
+    if storage.dtype.kind == "f":
+        # zarr takes long to see whether a chunk of floats is empty, and few are. `open_array`
+        # ignores this setting.
+        config = {"write_empty_chunks": True}
+        stored = zarr.Array(zarr.AsyncArray(stored.metadata, stored.store_path, config))
     done = {tuple(map(int, mark.name.split("."))) for mark in marks.iterdir()}
     write_blocks(array, _Writer(stored, storage, marks), done)
     return stored
