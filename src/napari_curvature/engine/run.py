@@ -93,7 +93,7 @@ def run_in_rounds(
         if all(len(sizes) == 1 for sizes in _plan_frame(job, grid, image)):
             # Whole frames have no halo, so their rounds need no place in the graph.
             whole = partial(_all_rounds, make_job, iterations, grid)
-            return run(replace(job, function=whole, halo=None), grid, image)
+            return run(replace(job, function=whole, halo=None, in_place=False), grid, image)
     rounds = max(-(-iterations // longest), 1)
     for number in range(rounds):
         with stage(number / rounds, (number + 1) / rounds):

@@ -18,13 +18,15 @@ def classical_step(
     step: float,
     keep: float = 1.0,
     missing: bool = False,
+    rows: slice = slice(None),
 ) -> None:
     """Write `keep * u + step * curvature` to the interior of `out`, as `half_window_step` does.
 
     A flow (`keep` is 1) stays within each voxel's neighbours, which the formula alone does not.
     """
+    span = rows.indices(u.shape[-2] - 2)[:2]
     loop = _classical_2d if u.ndim == 2 else _classical_3d
-    loop(u, out, tuple(map(float, ratios)), float(step), bool(keep), missing or None)
+    loop(u, out, tuple(map(float, ratios)), float(step), bool(keep), missing or None, span)
 
 
 @inline
@@ -58,9 +60,10 @@ def _classical_2d(
     step: float,
     flow: bool,
     missing: bool | None,
+    rows: tuple[int, int],
 ) -> None:
     ry, rx = ratios
-    for y in range(u.shape[0] - 2):
+    for y in range(rows[0], rows[1]):
         for x in range(u.shape[1] - 2):
             window = window_2d(u, y, x, missing)
             nw, n, ne, w, _, e, sw, s, se = window
@@ -81,10 +84,11 @@ def _classical_3d(
     step: float,
     flow: bool,
     missing: bool | None,
+    rows: tuple[int, int],
 ) -> None:
     rz, ry, rx = ratios
     for z in range(u.shape[0] - 2):
-        for y in range(u.shape[1] - 2):
+        for y in range(rows[0], rows[1]):
             for x in range(u.shape[2] - 2):
                 centre = u[z + 1, y + 1, x + 1]
                 a = window_3d(u, z, y, x, centre, missing)

@@ -5,7 +5,7 @@ the whole weighted Laplacian and G its part that is odd along n. So 4 sums serve
 of 2D, and 13 the 26 of 3D. Of two responses that differ only in sign, the one with the sign of
 L wins, a rule that favours no direction and neither dark nor bright.
 
-Both kernels write `keep * u + step * response` to the interior of the padded `out`.
+Both kernels write `keep * u + step * response` to some rows of the interior of the padded `out`.
 """
 
 import itertools
@@ -26,6 +26,7 @@ def half_window_step(
     step: float,
     keep: float = 1.0,
     missing: bool = False,
+    rows: slice = slice(None),
 ) -> None:
     """Run the kernel that fits `u`, whose voxel sizes are the finest one over `ratios`."""
     real = u.dtype.type
@@ -34,8 +35,18 @@ def half_window_step(
     slack = real(np.finfo(real).eps * (5 if u.ndim == 2 else 12))
     corner = weights.pop()
     gain = real(step * corner / total * (1 - 2 * float(slack)))
+    span = rows.indices(u.shape[-2] - 2)[:2]
     loop = _half_window_2d if u.ndim == 2 else _half_window_3d
-    loop(u, out, tuple(real(w / corner) for w in weights), real(keep), gain, slack, missing or None)
+    loop(
+        u,
+        out,
+        tuple(real(w / corner) for w in weights),
+        real(keep),
+        gain,
+        slack,
+        missing or None,
+        span,
+    )
 
 
 def neighbour_weights(ratios: Sequence[float]) -> tuple[list[float], float]:
@@ -75,9 +86,10 @@ def _half_window_2d(
     gain: Real,
     slack: Real,
     missing: bool | None,
+    rows: tuple[int, int],
 ) -> None:
     wx, wy = weights
-    for y in range(u.shape[0] - 2):
+    for y in range(rows[0], rows[1]):
         for x in range(u.shape[1] - 2):
             nw, n, ne, w, _, e, sw, s, se = window_2d(u, y, x, missing)
             whole = wx * (w + e) + wy * (n + s) + ((nw + se) + (ne + sw))
@@ -111,10 +123,11 @@ def _half_window_3d(
     gain: Real,
     slack: Real,
     missing: bool | None,
+    rows: tuple[int, int],
 ) -> None:
     wx, wy, wyx, wz, wzx, wzy = weights
     for z in range(u.shape[0] - 2):
-        for y in range(u.shape[1] - 2):
+        for y in range(rows[0], rows[1]):
             for x in range(u.shape[2] - 2):
                 centre = u[z + 1, y + 1, x + 1]
                 a = window_3d(u, z, y, x, centre, missing)

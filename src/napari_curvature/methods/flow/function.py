@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from napari_curvature.engine.arrays import Array, float_dtype
+from napari_curvature.engine.blocks import grow
 from napari_curvature.engine.checks import check_choice, check_count, check_number
-from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.grid import Grid, Region, Spacing, resolve_grid
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.engine.run import Job, run_in_rounds
 from napari_curvature.kernels.classical_wmc import classical_step
@@ -80,16 +81,22 @@ def _job(grid: Grid, advance: Callable[..., None], iterations: int) -> Job:
         halo=(iterations,) * len(grid.dims),
         work_arrays=2,
         cache_voxels=2**22,
+        in_place=True,
     )
 
 
-def _flow(block: np.ndarray, advance: Callable[..., None], iterations: int) -> np.ndarray:
+def _flow(
+    block: np.ndarray, advance: Callable[..., None], iterations: int, keep: Region, out: np.ndarray
+) -> None:
     current = pad(block, float_dtype(block.dtype))
     missing = mark_missing(current, block.dtype)
     spare = np.empty_like(current)
-    for _ in range(iterations):
+    for left in reversed(range(iterations)):
         check_cancelled()
-        advance(current, spare, missing=missing)
+        # What can no longer reach `keep` is left stale, which saves half the work in the halo.
+        *planes, rows, _ = grow(keep, [left] * block.ndim, block.shape)
+        padded = tuple(slice(part.start, part.stop + 2) for part in planes)
+        advance(current[padded], spare[padded], missing=missing, rows=rows)
         replicate_border(spare)
         current, spare = spare, current
-    return interior(current)
+    out[...] = interior(current)[keep]
