@@ -1,5 +1,6 @@
 """Running a command. The exit code is 0 if all went well, 1 if any file failed, 2 on bad usage."""
 
+import gc
 import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
@@ -29,9 +30,16 @@ from napari_curvature.recipes.catalogue import COMMANDS
 from napari_curvature.recipes.outputs import BESIDE
 from napari_curvature.stack.stack import Stack
 
+_OBJECTS_PER_COLLECTION = 50_000
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # The process is ours. Compiling makes millions of objects, and collecting them that
+        # often takes a sixth of its time.
+        gc.freeze()
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
     options = build_parser(*arguments[:1]).parse_args(arguments)
     if options.command == "warm-up":
         return warm_up(_say)

@@ -25,19 +25,20 @@ def gaussian_smooth(values: np.ndarray, sigmas: Iterable[float], truncate: float
         taps = (taps / (2 * taps.sum() - taps[0]) / np.bincount(distances))[distances]
         taps = taps.astype(values.dtype)
         if axis == values.ndim - 1:
-            _along_rows(values.reshape(-1, values.shape[-1]), taps, radius)
+            line = np.empty(values.shape[-1] + 2 * radius, values.dtype)
+            _along_rows(values.reshape(-1), line, taps, radius)
         else:
-            shape = (math.prod(values.shape[:axis]), values.shape[axis], -1)
-            _across_rows(values.reshape(shape), spare.reshape(shape), taps, radius)
+            length, width = values.shape[axis], math.prod(values.shape[axis + 1 :])
+            _across_rows(values.reshape(-1), spare.reshape(-1), length, width, taps, radius)
             values, spare = spare, values
     return values
 
 
 @kernel
-def _across_rows(u: np.ndarray, out: np.ndarray, taps: np.ndarray, radius: int) -> None:
-    count, length, width = u.shape
-    source, target = u.reshape(-1), out.reshape(-1)
-    for first in range(0, count * length, length):
+def _across_rows(
+    source: np.ndarray, target: np.ndarray, length: int, width: int, taps: np.ndarray, radius: int
+) -> None:
+    for first in range(0, len(source) // width, length):
         # Strips narrow enough for all the rows of one sum to stay in the first-level cache.
         for start in range(first * width, (first + 1) * width, 256):
             size = min(256, (first + 1) * width - start)
@@ -54,10 +55,9 @@ def _across_rows(u: np.ndarray, out: np.ndarray, taps: np.ndarray, radius: int) 
 
 
 @kernel
-def _along_rows(u: np.ndarray, taps: np.ndarray, radius: int) -> None:
-    width, values = u.shape[1], u.reshape(-1)
-    line = np.empty(width + 2 * radius, u.dtype)
-    for p in range(0, u.size, width):
+def _along_rows(values: np.ndarray, line: np.ndarray, taps: np.ndarray, radius: int) -> None:
+    width = len(line) - 2 * radius
+    for p in range(0, len(values), width):
         for k in range(radius):
             line[k], line[radius + width + k] = values[p], values[p + width - 1]
         for x in range(width):

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
 Lanes: TypeAlias = Any
@@ -28,8 +28,9 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _VECTOR.as_pointer())
+    # Not `make_array`, whose copy of all the fields at every load takes long to compile.
+    data = context.data_model_manager[signature.args[0]].get(builder, arguments[0], "data")
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
 
 
 def _is_float32(array: Any) -> bool:
@@ -92,8 +93,16 @@ def _from_bits(emit: Callable[[Any, Any], Any]) -> Any:
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b))
-    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _LANES else None)
+    """Not by `overload`, which would compile a function, and a call with its error path."""
+
+    def typer(context: Any) -> Any:
+        return lambda a, b: _LANES if a == b == _LANES else None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments)
+
+    type_callable(symbol)(typer)
+    lower_builtin(symbol, _LanesType, _LanesType)(generate)
 
 
 load: Any = intrinsic(_load)

@@ -29,8 +29,9 @@ FORWARD, FORWARD_T, BACK, BACK_T, BLUR, BLUR_T, PRECISION, PRIOR = range(8)
 nearby frequencies, each also transposed; one over the noise's spectrum; and the log2 of a factor
 on the signal-to-noise ratio."""
 _DATA, _PILOT, _DATA_ENERGY, _PILOT_ENERGY, _DATA_NEARBY, _PILOT_NEARBY, _SPARE = range(7)
-# Not Python's integers, for each of which numba would compile `_multiply` again.
+# Not Python's integers, for each of which numba would compile a helper again.
 _WRITE, _ADD, BLUR_REACH = np.intp(0), np.intp(1), np.intp(3)
+_START: Any = np.intp(0)
 _Rows = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
@@ -235,7 +236,7 @@ def _filter(
         for p in range(0, 2 * width, WIDTH):
             store(lines, p, spread(0.0))
         for y in range(side):
-            _add_scaled(lines, 0, variance, top + y * width, width, taper[y])
+            _add_scaled(lines, _START, variance, top + y * width, width, taper[y])
         first = (phase + top // (step * width)) % sparsity * step
         for left in range(first, width - side + 1, sparsity * step):
             noise = np.float32(0)
@@ -248,7 +249,7 @@ def _filter(
             trust = _shrink(tiles, tables, side, powers)
             layout = (_DATA * size, side, BACK_T * size, side, 2 * strip + left, width)
             _multiply(tiles, tables, strips, layout, (side, side, side, side, _ADD))
-            _add_scaled(lines, width + left, taper, 0, side, trust)
+            _add_scaled(lines, width + left, taper, _START, side, trust)
         layout = (BACK * size, side, 2 * strip, width, top, width)
         _multiply(tables, strips, total, layout, (side, width, side, width, _ADD))
         for y in range(side):
