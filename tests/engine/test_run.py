@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_curvature.engine.arrays import as_array
-from napari_curvature.engine.blocks import MEMORY_SETTING
 from napari_curvature.engine.grid import resolve_grid
+from napari_curvature.engine.job import Job
+from napari_curvature.engine.plans import MEMORY_SETTING
 from napari_curvature.engine.regions import compute_region
-from napari_curvature.engine.run import Job, run
+from napari_curvature.engine.run import run
 
 
 def dilation(halo):

@@ -16,7 +16,7 @@ from napari_ome_zarr import napari_get_reader
 from PIL import Image
 
 import napari_curvature as nc
-from napari_curvature.engine.blocks import MEMORY_SETTING
+from napari_curvature.engine.plans import MEMORY_SETTING
 from napari_curvature.engine.progress import Cancelled, Monitor, monitored
 
 NAMES = ["out.ome.tif", "öut 1.TIF", "out.ome.zarr"]

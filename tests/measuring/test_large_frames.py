@@ -9,8 +9,8 @@ from measuring.drawn_cells import nuclei_field
 from skimage.measure import label
 
 import napari_curvature as nc
-from napari_curvature.engine.blocks import MEMORY_SETTING
 from napari_curvature.engine.grid import resolve_grid
+from napari_curvature.engine.plans import MEMORY_SETTING
 from napari_curvature.measuring.frames import Frame
 from napari_curvature.measuring.parts import Parts
 

@@ -9,7 +9,7 @@ from measuring.drawn_movies import Colony
 from scipy import ndimage
 
 import napari_curvature as nc
-from napari_curvature.engine.blocks import MEMORY_SETTING
+from napari_curvature.engine.plans import MEMORY_SETTING
 from napari_curvature.engine.progress import Cancelled, Monitor, monitored
 from napari_curvature.engine.remarks import collected_remarks
 

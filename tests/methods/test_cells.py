@@ -9,8 +9,8 @@ from scipy import ndimage
 from skimage.io import imread
 
 import napari_curvature as nc
-from napari_curvature.engine.blocks import MEMORY_SETTING
 from napari_curvature.engine.grid import resolve_grid
+from napari_curvature.engine.plans import MEMORY_SETTING
 from napari_curvature.engine.progress import Cancelled, Monitor, monitored
 from napari_curvature.engine.remarks import collected_remarks
 from napari_curvature.methods.cells.choices import survey_table

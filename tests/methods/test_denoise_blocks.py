@@ -13,9 +13,10 @@ import zarr
 
 import napari_curvature as nc
 from napari_curvature.engine.arrays import as_array
-from napari_curvature.engine.blocks import MEMORY_SETTING, blocks_of
+from napari_curvature.engine.blocks import blocks_of
 from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.engine.lineage import derivation_of
+from napari_curvature.engine.plans import MEMORY_SETTING
 from napari_curvature.engine.regions import compute_region
 from napari_curvature.engine.run import run
 from napari_curvature.kernels import pieces

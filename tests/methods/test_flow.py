@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import napari_curvature as nc
-from napari_curvature.engine.blocks import MEMORY_SETTING
+from napari_curvature.engine.plans import MEMORY_SETTING
 
 SCHEMES = ["half_window", "classical"]
 

@@ -7,8 +7,9 @@ import numpy as np
 from napari_curvature.engine.arrays import Array, read_regions
 from napari_curvature.engine.blocks import Block, grow, snap
 from napari_curvature.engine.grid import Region
+from napari_curvature.engine.job import with_halo
 from napari_curvature.engine.lineage import derivation_of
-from napari_curvature.engine.run import run_now, with_halo
+from napari_curvature.engine.run import run_now
 
 
 def compute_region(array: Array, region: Region) -> np.ndarray:

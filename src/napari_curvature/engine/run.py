@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -14,61 +13,14 @@ from dask.base import tokenize
 from dask.utils import format_bytes
 
 from napari_curvature.engine.arrays import Array, Source, float_dtype, source_of
-from napari_curvature.engine.blocks import (
-    Block,
-    Chunks,
-    blocks_of,
-    grow,
-    overlap,
-    plan_blocks,
-    plan_chunks,
-    regular,
-    snap,
-    spans,
-    split,
-)
+from napari_curvature.engine.blocks import Block, Chunks, blocks_of, grow, overlap, spans
 from napari_curvature.engine.grid import Grid, Region, resolve_grid
+from napari_curvature.engine.job import Job, plan_frame, with_halo
 from napari_curvature.engine.lineage import remember
 from napari_curvature.engine.progress import inside_task, run_tasks, stage, thread_count
 
-# Below this a frame takes less time than handing it to a thread.
-_SMALLEST_SHARED_FRAME = 2**15
 # Iterations between two exchanges of halos, by a frame's number of dimensions.
 _LONGEST_ROUND = {2: 24, 3: 12}
-
-
-@dataclass(frozen=True)
-class Job:
-    """What an operation asks of the engine."""
-
-    function: Callable[..., Any]
-    """Maps a block of a frame, and the same block of each companion, to an array of that shape.
-
-    Blocks are views of any type and stride, in Z, Y, X order, and must not be written to.
-    The function takes the block's edge for the image's border; the engine drops the halo.
-    """
-    halo: tuple[int, ...] | None
-    """How far a voxel's result looks along each axis. None: the function needs whole frames."""
-    work_arrays: int
-    """How many block-sized float arrays the function holds at once."""
-    exact: bool = True
-    """Whether the halo covers all that a voxel depends on. If not, blocks never follow the
-    thread count, so that every machine gives the same numbers."""
-    cache_voxels: int = 2**18
-    """The block size at which the function runs fastest."""
-    dtype: type | None = None
-    """The result's type, if not the image's float type."""
-    in_place: bool = False
-    """For work so light that a copy counts, or that can skip the halo: the function also gets
-    `keep` and `out`, and writes that part of its result into that array."""
-    cut_costs: tuple[float, ...] | None = None
-    """As in `plan_blocks`, for frames in memory. Negative where a halo is only glanced at."""
-    cut_again: bool = True
-    """Whether a lazy chunk that has a halo is cut into blocks of `cache_voxels`, with their own."""
-    lattice: tuple[int, ...] | None = None
-    """The halo is enough only for parts that begin and end at multiples of these steps."""
-    heavy_halo: tuple[int, ...] | None = None
-    """The part of the halo that counts for time and memory, if the rest is only glanced at."""
 
 
 def run(job: Job, grid: Grid, image: Array, *companions: Array) -> Array:
@@ -90,7 +42,7 @@ def run_in_rounds(
     longest = _LONGEST_ROUND[len(grid.dims)]
     if iterations > longest and not isinstance(image, np.ndarray):
         job = make_job(longest)
-        if all(len(sizes) == 1 for sizes in _plan_frame(job, grid, image)):
+        if all(len(sizes) == 1 for sizes in plan_frame(job, grid, image)):
             # Whole frames have no halo, so their rounds need no place in the graph.
             whole = partial(_all_rounds, make_job, iterations, grid)
             return run(replace(job, function=whole, halo=None, in_place=False), grid, image)
@@ -108,11 +60,6 @@ def _all_rounds(
     return np.asarray(run_in_rounds(make_job, iterations, alone, frame))
 
 
-def with_halo(job: Job, window: Region, shape: Sequence[int]) -> Region:
-    """What the result in `window` of a frame needs."""
-    return grow(snap(window, job.lattice), job.halo or shape, shape)
-
-
 def check_fits(shape: Sequence[int], dtype: np.dtype, what: str, mend: str) -> None:
     """Refuse, with the numbers, an array that this machine could never hold."""
     needed, memory = math.prod(shape) * dtype.itemsize, psutil.virtual_memory().total
@@ -127,10 +74,6 @@ def _result_dtype(job: Job, image: Array) -> np.dtype:
     return np.dtype(job.dtype or float_dtype(image.dtype))
 
 
-def _bytes_per_voxel(job: Job, image: Array) -> int:
-    return (job.work_arrays + 2) * float_dtype(image.dtype).itemsize
-
-
 def _cut(array: np.ndarray, region: Region) -> np.ndarray:
     parts = zip(region, array.shape, strict=True)
     return array[tuple(slice(None) if length == 1 else part for part, length in parts)]
@@ -138,45 +81,6 @@ def _cut(array: np.ndarray, region: Region) -> np.ndarray:
 
 def _halo(job: Job, grid: Grid) -> tuple[int, ...]:
     return job.halo or (0,) * len(grid.dims)
-
-
-def _plan_frame(job: Job, grid: Grid, image: Array, frames: int = 1) -> Chunks:
-    if job.halo is None:
-        return tuple((length,) for length in grid.frame_shape)
-    cost = _bytes_per_voxel(job, image)
-    if isinstance(image, da.Array):
-        return _plan_lazy_frame(job, job.halo, grid, image)
-    if job.in_place and job.halo == (1, 1):
-        # Whole rows are one run of memory, which a kernel can write to directly.
-        rows, columns = grid.frame_shape
-        return split(rows, -(-rows // max(job.cache_voxels // columns, 16))), (columns,)
-    return _plan_freely(job, job.heavy_halo or job.halo, grid, cost, frames)
-
-
-def _plan_freely(job: Job, halo: tuple[int, ...], grid: Grid, cost: int, frames: int = 1) -> Chunks:
-    threads = -(-thread_count() // frames) if job.exact else 2
-    if math.prod(grid.frame_shape) < _SMALLEST_SHARED_FRAME:
-        threads = 1
-    return plan_blocks(
-        grid.frame_shape,
-        halo,
-        cost,
-        wanted_voxels=job.cache_voxels,
-        threads=threads,
-        cut_costs=job.cut_costs,
-        lattice=job.lattice,
-    )
-
-
-def _plan_lazy_frame(job: Job, halo: tuple[int, ...], grid: Grid, image: da.Array) -> Chunks:
-    cost, stored = _bytes_per_voxel(job, image), source_of(image) is not None
-    if job.lattice and stored:
-        # Such work is so heavy that the file's chunks do not count.
-        chunks = _plan_freely(job, job.heavy_halo or halo, grid, cost)
-    else:
-        given = tuple(image.chunks[dim] for dim in grid.dims)
-        chunks = plan_chunks(given, job.heavy_halo or halo, cost, stored, job.exact)
-    return regular(chunks, halo, job.lattice, upward=False) if job.lattice else chunks
 
 
 def run_now(job: Job, grid: Grid, *arrays: np.ndarray, window: Region | None = None) -> np.ndarray:
@@ -208,7 +112,7 @@ def run_now(job: Job, grid: Grid, *arrays: np.ndarray, window: Region | None = N
 
     blocks = [
         Block(inner, around(inner, block))
-        for block in blocks_of(_plan_frame(job, grid, arrays[0], len(frames)), halo)
+        for block in blocks_of(plan_frame(job, grid, arrays[0], len(frames)), halo)
         if (inner := overlap(block.inner, window))
     ]
     tasks = [partial(fill, frame, block) for frame in frames for block in blocks]
@@ -219,7 +123,7 @@ def run_now(job: Job, grid: Grid, *arrays: np.ndarray, window: Region | None = N
 
 
 def _run_lazily(job: Job, grid: Grid, image: da.Array, *companions: Array) -> da.Array:
-    by_dim = dict(zip(grid.dims, _plan_frame(job, grid, image), strict=True))
+    by_dim = dict(zip(grid.dims, plan_frame(job, grid, image), strict=True))
     depths = dict(zip(grid.dims, _halo(job, grid), strict=True))
     chunks = tuple(by_dim.get(dim, (1,) * length) for dim, length in enumerate(grid.shape))
     halo = tuple(depths.get(dim, 0) for dim in range(image.ndim))

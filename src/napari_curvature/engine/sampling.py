@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from napari_curvature.engine.arrays import Array, read_regions
-from napari_curvature.engine.blocks import spans, split
+from napari_curvature.engine.blocks import spans
 from napari_curvature.engine.grid import CHANNEL_AXES, Grid
+from napari_curvature.engine.plans import split
 
 
 def channel_dims(grid: Grid) -> tuple[int, ...]:

@@ -12,6 +12,7 @@ from napari_curvature.engine.lineage import remember
 from napari_curvature.io.contents import Contents
 from napari_curvature.io.folder_reader import read_folder
 from napari_curvature.io.origins import as_url, name_for
+from napari_curvature.io.planes import LONGEST_CHUNK
 from napari_curvature.io.readers import read_file
 from napari_curvature.io.record import with_record
 from napari_curvature.io.storage import as_saved
@@ -19,8 +20,6 @@ from napari_curvature.io.tiff_calibration import plausible
 from napari_curvature.io.zarr_reader import is_zarr, read_zarr
 from napari_curvature.stack.stack import Stack, channel_of, is_colour
 from napari_curvature.stack.units import shown
-
-_LONGEST_CHUNK = 4096
 
 
 def open_stack(
@@ -178,6 +177,6 @@ def _voxel_sizes(contents: Contents, axes: str) -> dict[str, float]:
 def _chunks(source: Source, axes: str) -> Sequence[int]:
     """The stored chunks, or planes, which is what a viewer asks for."""
     return getattr(source, "chunks", None) or [
-        min(length, _LONGEST_CHUNK) if letter in "YXS" or (letter == "Z" and "Y" not in axes) else 1
+        min(length, LONGEST_CHUNK) if letter in "YXS" or (letter == "Z" and "Y" not in axes) else 1
         for letter, length in zip(axes, source.shape, strict=True)
     ]

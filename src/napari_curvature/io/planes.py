@@ -18,7 +18,7 @@ from napari_curvature.io.origins import stamp_of
 
 # No codec packs real pixels tighter than this.
 BEST_COMPRESSION = 50_000
-_LONGEST_CHUNK = 4096
+LONGEST_CHUNK = 4096
 
 
 def library(name: str, files: str) -> Any:
@@ -43,7 +43,7 @@ class PlanePixels(Pixels):
         """The first `outer` axes count planes."""
         self.path, self.stamp, self.outer = path, stamp_of(path), outer
         self.shape, self.dtype = tuple(map(int, shape)), np.dtype(dtype).newbyteorder("=")
-        self.chunks = (1,) * outer + tuple(min(n, _LONGEST_CHUNK) for n in self.shape[outer:])
+        self.chunks = (1,) * outer + tuple(min(n, LONGEST_CHUNK) for n in self.shape[outer:])
         claimed, size = np.prod(self.shape, dtype=float) * self.dtype.itemsize, self.stamp[0]
         if min(self.shape) < 0 or claimed > BEST_COMPRESSION * size:
             raise ValueError(

@@ -12,9 +12,9 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import DTypeLike
 
-from napari_curvature.engine.blocks import block_memory
 from napari_curvature.engine.grid import Spacing
 from napari_curvature.engine.lineage import Step
+from napari_curvature.engine.plans import block_memory
 from napari_curvature.engine.progress import report, stage
 from napari_curvature.engine.streaming import write_blocks
 from napari_curvature.io.draft import check_space, check_target, draft_folder

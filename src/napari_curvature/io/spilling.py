@@ -11,8 +11,8 @@ from pathlib import Path
 import dask.array as da
 
 from napari_curvature.engine.arrays import source_of, wrap_source
-from napari_curvature.engine.blocks import block_memory
 from napari_curvature.engine.lineage import derivation_of
+from napari_curvature.engine.plans import block_memory
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.run import run
 from napari_curvature.io.lazy_zarr import zarr

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from napari_curvature.engine.blocks import blocks_of, plan_blocks
+from napari_curvature.engine.blocks import blocks_of
 from napari_curvature.engine.grid import Region
+from napari_curvature.engine.plans import plan_blocks
 from napari_curvature.engine.progress import run_tasks
 from napari_curvature.measuring.frames import BYTES_PER_VOXEL, corner_of, relative, union
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from napari_curvature.engine.arrays import Array, read_regions
-from napari_curvature.engine.blocks import block_memory
 from napari_curvature.engine.grid import Grid, Region
+from napari_curvature.engine.plans import block_memory
 
 # What finding the objects of a block needs, in bytes per voxel.
 BYTES_PER_VOXEL = 24

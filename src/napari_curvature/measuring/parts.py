@@ -8,8 +8,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from skimage.measure import label
 
-from napari_curvature.engine.blocks import block_memory
 from napari_curvature.engine.grid import Region
+from napari_curvature.engine.plans import block_memory
 from napari_curvature.engine.progress import run_tasks
 from napari_curvature.measuring.census import whole_numbers
 from napari_curvature.measuring.frames import BYTES_PER_VOXEL, Frame, corner_of, relative

@@ -20,6 +20,8 @@ from napari_curvature.measuring.pixels import Pixels
 from napari_curvature.measuring.samples import Measured
 from napari_curvature.measuring.stains import STAINS
 
+ASK_TO_SPLIT = "Pass split=True"
+"""Part of a remark, which a widget words in its own way and a kymograph drops."""
 Digest = TypeVar("Digest")
 
 # The stain is read from about this many objects, in at most this many batches.
@@ -163,7 +165,7 @@ class Survey:
             caution(
                 f"Label {worst.label} lies in {worst.parts} separate pieces, which share one row"
                 + (f"; {others} more label(s) lie in pieces too" if others else "")
-                + ". Pass split=True to measure each piece as an object."
+                + f". {ASK_TO_SPLIT} to measure each piece as an object."
             )
 
 

@@ -127,7 +127,8 @@ def _measure(
         done = measure(labels, parameters)
     if "outlines" in further:
         save_measured(further["outlines"], done.objects, done.grid, output.overwrite)
-    _save_points(done.points(), parameters.get("image"), output, further)
+    if further.keys() & {"points", "figure"}:
+        _save_points(done.points(), parameters.get("image"), output, further)
     return output.table(done.table)
 
 

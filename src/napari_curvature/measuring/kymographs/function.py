@@ -12,6 +12,7 @@ from napari_curvature.measuring.kymographs.markers import Loop, marker_places
 from napari_curvature.measuring.kymographs.result import Kymograph
 from napari_curvature.measuring.objects import measure_objects
 from napari_curvature.measuring.samples import Measured
+from napari_curvature.measuring.survey import ASK_TO_SPLIT
 from napari_curvature.measuring.tracks.timeline import movie_grid
 from napari_curvature.stack.calls import takes_stacks
 
@@ -111,7 +112,7 @@ def kymograph(
         raise ValueError(f"No frame of labels holds label={label}: give the number of an object.")
     # What is said about pieces is advice for a table of objects.
     for text in remarks:
-        if "split=True" not in text:
+        if ASK_TO_SPLIT not in text:
             remark(text)
     outlines = {one.index[time]: outline for one in found if (outline := _outline(one))}
     _comment(found, outlines, count)

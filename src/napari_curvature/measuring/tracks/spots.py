@@ -7,8 +7,9 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.spatial import KDTree
 
-from napari_curvature.engine.blocks import blocks_of, plan_blocks
+from napari_curvature.engine.blocks import blocks_of
 from napari_curvature.engine.grid import Grid, Region
+from napari_curvature.engine.plans import plan_blocks
 from napari_curvature.engine.progress import run_tasks
 from napari_curvature.kernels.jit import kernel
 from napari_curvature.measuring.census import whole_numbers

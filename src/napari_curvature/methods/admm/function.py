@@ -8,8 +8,9 @@ import numpy as np
 from napari_curvature.engine.arrays import Array, as_companion, float_dtype
 from napari_curvature.engine.checks import check_choice, check_count, check_number
 from napari_curvature.engine.grid import resolve_grid
+from napari_curvature.engine.job import Job
 from napari_curvature.engine.progress import check_cancelled
-from napari_curvature.engine.run import Job, run
+from napari_curvature.engine.run import run
 from napari_curvature.methods.penalties import PENALTIES, curvature_weight
 from napari_curvature.stack.calls import recorded
 

@@ -10,10 +10,12 @@ import numpy as np
 from dask.delayed import delayed
 
 from napari_curvature.engine.arrays import Array, source_of
-from napari_curvature.engine.blocks import Block, Chunks, block_memory, blocks_of, plan_blocks
+from napari_curvature.engine.blocks import Block, Chunks, blocks_of
 from napari_curvature.engine.grid import Grid, Region
+from napari_curvature.engine.job import Job
+from napari_curvature.engine.plans import block_memory, plan_blocks
 from napari_curvature.engine.progress import inside_task, to_numpy
-from napari_curvature.engine.run import Job, check_fits, run
+from napari_curvature.engine.run import check_fits, run
 from napari_curvature.methods.cells.block import in_reading_order, label_block
 from napari_curvature.methods.cells.stitching import Piece, number_pieces
 from napari_curvature.methods.cells.survey import Survey

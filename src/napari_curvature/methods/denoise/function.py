@@ -11,7 +11,8 @@ import numpy as np
 from napari_curvature.engine.arrays import Array, float_dtype
 from napari_curvature.engine.checks import check_choice, check_number, check_switch
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
-from napari_curvature.engine.run import Job, run
+from napari_curvature.engine.job import Job
+from napari_curvature.engine.run import run
 from napari_curvature.methods.denoise.merging import Merging
 from napari_curvature.methods.denoise.model import Model
 from napari_curvature.methods.denoise.noise import (

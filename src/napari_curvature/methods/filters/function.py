@@ -11,7 +11,8 @@ import numpy as np
 
 from napari_curvature.engine.arrays import Array, float_dtype
 from napari_curvature.engine.grid import Spacing, resolve_grid
-from napari_curvature.engine.run import Job, run
+from napari_curvature.engine.job import Job
+from napari_curvature.engine.run import run
 from napari_curvature.io.draft import draft_file
 from napari_curvature.kernels.missing import mark_missing
 from napari_curvature.kernels.padding import interior, pad, replicate_border

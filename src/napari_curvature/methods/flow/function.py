@@ -11,8 +11,9 @@ from napari_curvature.engine.arrays import Array, float_dtype
 from napari_curvature.engine.blocks import grow
 from napari_curvature.engine.checks import check_choice, check_count, check_number
 from napari_curvature.engine.grid import Grid, Region, Spacing, resolve_grid
+from napari_curvature.engine.job import Job
 from napari_curvature.engine.progress import check_cancelled
-from napari_curvature.engine.run import Job, run_in_rounds
+from napari_curvature.engine.run import run_in_rounds
 from napari_curvature.kernels.classical_wmc import classical_step
 from napari_curvature.kernels.half_window import half_window_step
 from napari_curvature.kernels.missing import mark_missing

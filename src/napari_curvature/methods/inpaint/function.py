@@ -10,9 +10,10 @@ import numpy as np
 from napari_curvature.engine.arrays import Array, as_companion, float_dtype
 from napari_curvature.engine.checks import check_switch
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.job import Job
 from napari_curvature.engine.progress import compute, stage
 from napari_curvature.engine.pyramid import double, halve, pool_all, pool_mean
-from napari_curvature.engine.run import Job, run
+from napari_curvature.engine.run import run
 from napari_curvature.kernels.missing import bounding_box
 from napari_curvature.methods.inpaint import frames, kriging
 from napari_curvature.methods.inpaint.model import fill_block

@@ -8,9 +8,10 @@ import numpy as np
 from napari_curvature.engine.arrays import Array, float_dtype
 from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Region, Spacing, resolve_grid
+from napari_curvature.engine.job import Job
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.remarks import remark
-from napari_curvature.engine.run import Job, run
+from napari_curvature.engine.run import run
 from napari_curvature.kernels.gaussian import gaussian_radius, gaussian_smooth
 from napari_curvature.kernels.level_set import gradient_magnitude
 from napari_curvature.kernels.missing import fill_from_neighbours, find_missing, widen

@@ -7,8 +7,9 @@ import numpy as np
 
 from napari_curvature.engine.arrays import Array, float_dtype
 from napari_curvature.engine.grid import Grid
+from napari_curvature.engine.job import Job
 from napari_curvature.engine.progress import check_cancelled, stage
-from napari_curvature.engine.run import Job, run
+from napari_curvature.engine.run import run
 from napari_curvature.kernels.gaussian import gaussian_radius, gaussian_smooth
 from napari_curvature.kernels.level_set import REACH
 from napari_curvature.kernels.missing import widen

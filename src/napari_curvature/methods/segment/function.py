@@ -9,8 +9,9 @@ import numpy as np
 from napari_curvature.engine.arrays import Array, as_companion
 from napari_curvature.engine.checks import check_choice, check_number, check_switch
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
+from napari_curvature.engine.job import Job
 from napari_curvature.engine.progress import stage
-from napari_curvature.engine.run import Job, check_fits, run
+from napari_curvature.engine.run import check_fits, run
 from napari_curvature.engine.sampling import channel_shape, channels
 from napari_curvature.methods.flaws import mend_colours
 from napari_curvature.methods.penalties import PENALTIES

@@ -5,7 +5,8 @@ from typing import Any
 from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Spacing, resolve_grid
-from napari_curvature.engine.run import Job, run
+from napari_curvature.engine.job import Job
+from napari_curvature.engine.run import run
 from napari_curvature.methods.smooth.blur import resolve_psf
 from napari_curvature.methods.smooth.contrast import contrast_table
 from napari_curvature.methods.smooth.model import AreaModel

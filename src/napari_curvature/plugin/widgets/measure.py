@@ -8,6 +8,7 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points, Shapes, Surface
 
 from napari_curvature.engine.remarks import collected_remarks
+from napari_curvature.measuring.survey import ASK_TO_SPLIT
 from napari_curvature.plugin.edits import Edits
 from napari_curvature.plugin.measure_jobs import (
     Settings,
@@ -166,7 +167,7 @@ class Measure(TablePanel):
             small, cut = int(table.too_small.sum()), int(table.touches_border.sum())
             counts = f"{len(table)} objects: {small} too small to measure, {cut} cut by the border."
             mend = "Tick Split labels into pieces, under Advanced,"
-            return " ".join([counts, *outcome.remarks]).replace("Pass split=True", mend)
+            return " ".join([counts, *outcome.remarks]).replace(ASK_TO_SPLIT, mend)
 
         self.start(work, finish)
 
