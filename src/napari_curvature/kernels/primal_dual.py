@@ -154,10 +154,8 @@ def _raise_duals(
     slopes, terms, pitch, width = layout.slopes, layout.terms, layout.pitch, layout.width
     along, ahead = range(0, pitch, WIDTH), p + _AHEAD * pitch
     for second in range(1 + (terms > slopes)):
-        chosen = range(second * slopes, terms if second else slopes)
-        for x in along:
-            store(line, x, spread(0.0))
-        for k in chosen:
+        low, high = (slopes, terms) if second else (0, slopes)
+        for k in range(low, high):
             q, factor = p + (_DUALS + k) * pitch, spread(factors[FORWARD, k])
             a, b = ahead + offsets[kind, FORWARD, k, 0], ahead + offsets[kind, FORWARD, k, 1]
             c, d = ahead + offsets[kind, FORWARD, k, 2], ahead + offsets[kind, FORWARD, k, 3]
@@ -168,13 +166,17 @@ def _raise_duals(
                     rise = factor * (load(state, x + a) - load(state, x + b))
                 dual = load(state, q + x) + rise
                 store(state, q + x, dual)
-                store(line, x, load(line, x) + dual * dual)
+                store(line, x, load(line, x) + dual * dual if k > low else dual * dual)
         softness = spread(layout.softness) if second else spread(1.0)
+        # The first two duals shrink in the pass that finds by how much.
+        q = p + (_DUALS + low) * pitch
         for x in along:
             radius = load(state, p + (_FIRST + second) * pitch + x)
-            size = greatest(root(load(line, x)), softness * radius + spread(1e-30))
-            store(line, x, radius / size)
-        for k in chosen:
+            shrink = radius / greatest(root(load(line, x)), softness * radius + spread(1e-30))
+            store(state, q + x, load(state, q + x) * shrink)
+            store(state, q + pitch + x, load(state, q + pitch + x) * shrink)
+            store(line, x, shrink)
+        for k in range(low + 2, high):
             q = p + (_DUALS + k) * pitch
             for x in along:
                 store(state, q + x, load(state, q + x) * load(line, x))
@@ -196,8 +198,6 @@ def _lower_primal(
 ) -> None:
     pitch, width = layout.pitch, layout.width
     along = range(0, pitch, WIDTH)
-    for x in along:
-        store(line, x, spread(0.0))
     for k in range(layout.terms):
         q, factor = p + (_DUALS + k) * pitch, spread(factors[ADJOINT, k])
         a, b = q + offsets[kind, ADJOINT, k, 0], q + offsets[kind, ADJOINT, k, 1]
@@ -207,7 +207,7 @@ def _lower_primal(
                 pull = _difference(state, x, a, b, c, d)
             else:
                 pull = load(state, x + a) - load(state, x + b)
-            store(line, x, load(line, x) + factor * pull)
+            store(line, x, load(line, x) + factor * pull if k else factor * pull)
     for x in along:
         old, goal = load(state, p + x), load(state, p + x + _TARGET * pitch)
         free = old - spread(layout.step) * load(line, x)
