@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_curvature.kernels.jit import inline, kernel
+from napari_curvature.kernels.jit import align_stack, inline, kernel
 from napari_curvature.kernels.nearest_zero import consider, winner
 from napari_curvature.kernels.neighbours import Real, larger, smaller, window_2d, window_3d
 
@@ -125,6 +125,7 @@ def _half_window_3d(
     missing: bool | None,
     rows: tuple[int, int],
 ) -> None:
+    align_stack()
     wx, wy, wyx, wz, wzx, wzy = weights
     for z in range(u.shape[0] - 2):
         for y in range(rows[0], rows[1]):

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,3 +28,17 @@ def inline(function: Function) -> Function:
     """A helper for use inside kernels. A call left in a loop would keep it from vectorising."""
     options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
+
+
+def _align_stack(typing: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.function.attributes.alignstack = 64
+        # Inlined into numba's wrapper, the kernel would have that one's stack.
+        builder.function.attributes.add("noinline")
+
+    return numba.types.none(), generate
+
+
+align_stack: Any = intrinsic(_align_stack)
+"""Call this in a kernel that has more vectors than registers. Those that it keeps on the stack may
+otherwise straddle cache lines or pages, and it runs up to twice as long, by the caller's depth."""

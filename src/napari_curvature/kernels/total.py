@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_curvature.kernels.jit import inline, kernel
+from napari_curvature.kernels.jit import align_stack, inline, kernel
 from napari_curvature.kernels.neighbours import Real, window_2d, window_3d
 
 
@@ -97,6 +97,7 @@ def _total_3d(
     zx: tuple[Real, ...],
     zy: tuple[Real, ...],
 ) -> None:
+    align_stack()
     third = u.dtype.type(1 / 3)
     for z in range(out.shape[0]):
         for y in range(out.shape[1]):
