@@ -20,7 +20,7 @@ TABLES = {
     "smooth": "area smoothing, deconvolution and learned filters",
     "preview": "how long the live preview takes (needs napari and a display)",
     "files": "whole jobs from file to file, on threads and on a cluster",
-    "scale": "memory and time on 8 GB (needs 30 GB in the temporary folder, and 90 minutes)",
+    "scale": "memory and time on 8 GB (needs 30 GB in the temporary folder, and an hour)",
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -1,6 +1,7 @@
 """File to file through the command line, on data that a laptop cannot hold."""
 
 import contextlib
+import math
 import shutil
 import subprocess
 import sys
@@ -13,10 +14,11 @@ import psutil
 
 import napari_curvature as nc
 from benchmarks.common import blobs, noisy, table
+from napari_curvature.engine.lineage import derivation_of
 
 SHAPES = {
-    "Time-lapse": ("TYX", [(95, 2048, 2048), (954, 2048, 2048)]),
     "Volume": ("ZYX", [(200, 1000, 1000), (500, 2000, 2000)]),
+    "Time-lapse": ("TYX", [(95, 2048, 2048), (954, 2048, 2048)]),
 }
 COMMAND = "import sys; from napari_curvature.cli.main import main; sys.exit(main())"
 COMMANDS = [["flow", "--iterations", "10"], ["denoise"]]
@@ -47,6 +49,23 @@ def measure(arguments):
     return time.perf_counter() - start, peak / 1e9
 
 
+def halo_share(command, source):
+    """Of the voxels that go through the model, or through a flow's first iteration."""
+    result = {"flow": nc.wmc_flow, "denoise": nc.tc_denoise}[command](nc.open_stack(source)).data
+    job, grid, *_ = derivation_of(result)
+    chunks = [result.chunks[dim] for dim in grid.dims]
+    # Frames of a halo in time are compared, not solved.
+    halo = [
+        depth * (grid.axes[dim] != "T")
+        for dim, depth in zip(grid.dims, job.heavy_halo or job.halo, strict=True)
+    ]
+    solved = math.prod(
+        1 + 2 * depth * (len(sizes) - 1) / sum(sizes)
+        for sizes, depth in zip(chunks, halo, strict=True)
+    )
+    return 1 - 1 / solved
+
+
 def rows(folder):
     source, target = folder / "in.ome.tif", folder / "out.ome.zarr"
     for name, (axes, shapes) in SHAPES.items():
@@ -61,6 +80,7 @@ def rows(folder):
                     f"`{command}`",
                     f"{took:.0f}",
                     peak,
+                    f"{halo_share(command, source):.1%}",
                     took / small.setdefault(command, took),
                 )
                 shutil.rmtree(target)
@@ -74,6 +94,7 @@ def main(data):
             "Command",
             "Seconds",
             "Peak GB",
+            "Halo",
             "Time over the small one's",
         ]
         table("Large stacks", header, rows(Path(folder)))

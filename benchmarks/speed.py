@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 from functools import partial
 
@@ -18,7 +19,9 @@ from skimage.segmentation import chan_vese
 
 import napari_curvature as nc
 from benchmarks import formulas
-from benchmarks.common import blobs, noisy, psnr, seconds, table
+from benchmarks.common import blobs, in_turn, noisy, psnr, seconds, table
+from napari_curvature.kernels.half_window import half_window_step
+from napari_curvature.kernels.padding import interior
 
 SHAPES = {"2048²": (2048, 2048), "64x256x256": (64, 256, 256)}
 
@@ -35,6 +38,8 @@ def main(data):
     table("Speed", header, (compare(*case, copy_rate) for case in cases), digits=1)
     header = ["Work", "All threads over one", "uint16 time over float32"]
     table("Threads and types", header, threads_and_types(images))
+    header = ["Flow on one thread", "Whole call", "Bare loop, in the cache", "Share"]
+    table("Nanoseconds for eight voxels and one iteration", header, flow_limit(images))
     table("Start-up", ["Work", "Seconds"], start_up(), digits=1)
 
 
@@ -54,6 +59,19 @@ def flows(images):
             return SimpleITK.CurvatureFlow(held, 0.05, count)
 
         yield f"Flow, {name}, {count} iterations", image, ours, "SimpleITK `CurvatureFlow`", peer
+
+
+def flow_limit(images):
+    for (name, image), small in zip(images.items(), ((98, 1026), (10, 50, 258)), strict=True):
+        padded = noisy(np.zeros(small), 1)
+        loop = partial(half_window_step, padded, padded.copy(), [1] * image.ndim, 1)
+        with dask.config.set(num_workers=1):
+            # Equally long runs get the same share of a busy machine.
+            calls = 10 * image.size // interior(padded).size
+            works = partial(nc.wmc_flow, image, 10), partial(timeit.timeit, loop, number=calls)
+            whole, bare = in_turn(*works, rounds=20)
+        whole, bare = 8e9 * whole / (10 * image.size), 8e9 * bare / (calls * interior(padded).size)
+        yield name, whole, bare, bare / whole
 
 
 def maps(images, large):

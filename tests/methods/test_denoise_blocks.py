@@ -3,6 +3,7 @@
 import math
 import tracemalloc
 from dataclasses import replace
+from functools import partial
 
 import dask
 import dask.array as da
@@ -26,11 +27,16 @@ BLOBS = references.blobs(SHAPE)
 PHOTONS = {"sharp": 5 + 300 * (BLOBS > 0.5), "dim": 0.1 + 2 * BLOBS}
 
 
+def as_one_block(noisy, **options):
+    job, grid, _, *companions = derivation_of(nc.tc_denoise(da.from_array(noisy, -1), **options))
+    return partial(run, replace(job, halo=None), grid, noisy, *companions)
+
+
 @pytest.mark.parametrize("scene", PHOTONS)
 def test_cuts_along_every_axis_leave_no_seams(rng, scene):
     noisy = rng.poisson(PHOTONS[scene]).astype("u2")
     options, tolerance = {"spacing": (2, 1, 1)}, 0.02 * nc.estimate_noise(noisy).sigma
-    whole = nc.tc_denoise(da.from_array(noisy, -1), **options).compute()
+    whole = as_one_block(noisy, **options)()
     with dask.config.set({MEMORY_SETTING: "16MB"}):
         lazy = nc.tc_denoise(zarr.array(noisy), **options)
         assert min(lazy.numblocks) > 1
@@ -50,15 +56,14 @@ def test_pieces_change_no_bit(rng, monkeypatch):
 def test_a_block_holds_no_more_arrays_than_it_declares(rng, monkeypatch):
     monkeypatch.setattr(pieces, "_PIECE_VOXELS", 2**14)
     noisy = rng.poisson(PHOTONS["dim"]).astype("u2")
-    job, grid, _, *companions = derivation_of(nc.tc_denoise(da.from_array(noisy, -1)))
-    as_one_block = replace(job, halo=None)
-    run(as_one_block, grid, noisy, *companions)
+    denoise = as_one_block(noisy)
+    denoise()
     tracemalloc.start()
-    run(as_one_block, grid, noisy, *companions)
+    denoise()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     # The solver's padding adds a tenth on rows this short.
-    assert peak < 1.15 * (job.work_arrays + 2) * 4 * noisy.size
+    assert peak < 1.15 * (denoise.args[0].work_arrays + 2) * 4 * noisy.size
 
 
 @pytest.mark.parametrize("shape", [(200, 1000, 1000), (500, 2000, 2000)])

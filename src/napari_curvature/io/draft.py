@@ -60,8 +60,8 @@ def draft_folder(path: Path, overwrite: bool, identity: str | None) -> Iterator[
     if plan.exists() and (identity is None or plan.read_text() != wanted):
         if identity is not None and not overwrite:
             raise ValueError(
-                f"Cannot resume {folder}: the input or the parameters have changed since. "
-                "Delete it, or ask to overwrite, to start anew."
+                f"Cannot resume {folder}: the input or the parameters have changed since, or the "
+                "package has. Delete it, or ask to overwrite, to start anew."
             )
         shutil.rmtree(folder)
     folder.mkdir(exist_ok=True)
