@@ -125,7 +125,7 @@ def test_blocks_begin_on_the_jobs_lattice(shape, chunks, store, corner):
     def sums(values, labels):
         return ndimage.sum_labels(values, labels, labels)
 
-    job = Job(sums, (1, 1, 1), 1, exact=False, cut_again=False, lattice=steps)
+    job = Job(sums, (1, 1, 1), 1, exact=False, lattice=steps)
     stores = {
         "numpy": image,
         "dask": da.from_array(image, chunks),

@@ -41,8 +41,6 @@ class Job:
     `keep` and `out`, and writes that part of its result into that array."""
     cut_costs: tuple[float, ...] | None = None
     """As in `plan_blocks`, for frames in memory. Negative where a halo is only glanced at."""
-    cut_again: bool = True
-    """Whether a lazy chunk that has a halo is cut into blocks of `cache_voxels`, with their own."""
     lattice: tuple[int, ...] | None = None
     """The halo is enough only for parts that begin and end at multiples of these steps."""
     heavy_halo: tuple[int, ...] | None = None
@@ -57,14 +55,15 @@ def with_halo(job: Job, window: Region, shape: Sequence[int]) -> Region:
 def plan_frame(job: Job, grid: Grid, image: Array, frames: int = 1) -> Chunks:
     if job.halo is None:
         return tuple((length,) for length in grid.frame_shape)
-    cost = _bytes_per_voxel(job, image)
+    cost, heavy = _bytes_per_voxel(job, image), job.heavy_halo or job.halo
     if isinstance(image, da.Array):
-        return _plan_lazy_frame(job, job.halo, grid, image)
+        chunks = _plan_lazy_frame(job, heavy, grid, cost, image)
+        return regular(chunks, job.halo, job.lattice, upward=False) if job.lattice else chunks
     if job.in_place and job.halo == (1, 1):
         # Whole rows are one run of memory, which a kernel can write to directly.
         rows, columns = grid.frame_shape
         return split(rows, -(-rows // max(job.cache_voxels // columns, 16))), (columns,)
-    return _plan_freely(job, job.heavy_halo or job.halo, grid, cost, frames)
+    return _plan_freely(job, heavy, grid, cost, frames)
 
 
 def _plan_freely(job: Job, halo: tuple[int, ...], grid: Grid, cost: int, frames: int = 1) -> Chunks:
@@ -82,15 +81,15 @@ def _plan_freely(job: Job, halo: tuple[int, ...], grid: Grid, cost: int, frames:
     )
 
 
-def _plan_lazy_frame(job: Job, halo: tuple[int, ...], grid: Grid, image: da.Array) -> Chunks:
-    cost, stored = _bytes_per_voxel(job, image), source_of(image) is not None
+def _plan_lazy_frame(
+    job: Job, halo: tuple[int, ...], grid: Grid, cost: int, image: da.Array
+) -> Chunks:
+    stored = source_of(image) is not None
     if job.lattice and stored:
         # Such work is so heavy that the file's chunks do not count.
-        chunks = _plan_freely(job, job.heavy_halo or halo, grid, cost)
-    else:
-        given = tuple(image.chunks[dim] for dim in grid.dims)
-        chunks = plan_chunks(given, job.heavy_halo or halo, cost, stored, job.exact)
-    return regular(chunks, halo, job.lattice, upward=False) if job.lattice else chunks
+        return _plan_freely(job, halo, grid, cost)
+    given = tuple(image.chunks[dim] for dim in grid.dims)
+    return plan_chunks(given, halo, cost, stored, job.exact)
 
 
 def _bytes_per_voxel(job: Job, image: Array) -> int:

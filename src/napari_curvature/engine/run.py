@@ -162,10 +162,9 @@ class _ChunkRunner:
         keep = self.tiling.block(block_id).keep
         with inside_task():
             window = tuple(keep[dim] for dim in grid.dims)
-            whole = not self.job.cut_again and list(grid.frame_shape) != [
-                part.stop - part.start for part in window
-            ]
-            job = replace(self.job, halo=None) if whole else self.job
+            has_halo = grid.frame_shape != tuple(part.stop - part.start for part in window)
+            # A halo begins off the lattice, so such a chunk cannot be cut again.
+            job = replace(self.job, halo=None) if self.job.lattice and has_halo else self.job
             return run_now(job, grid, *map(np.asarray, arrays), window=window)
 
 

@@ -59,11 +59,9 @@ def _spread(typing: Any, value: Any) -> Any:
     return _LANES(types.float32), generate
 
 
-def _unary(name: str) -> Any:
+def _unary(emit: Callable[[Any, Any], Any]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
-        return builder.call(function, arguments)
+        return emit(builder, *arguments)
 
     return intrinsic(lambda typing, a: (_LANES(_LANES), generate))
 
@@ -75,6 +73,12 @@ def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
     return intrinsic(lambda typing, a, b: (_LANES(_LANES, _LANES), generate))
 
 
+def _sqrt(builder: Any, value: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32")
+    return builder.call(function, [value])
+
+
 def _log2(builder: Any, value: Any) -> Any:
     bits = builder.sub(builder.bitcast(value, _INTEGERS), _INTEGERS([127 << 23] * WIDTH))
     return builder.fmul(builder.sitofp(bits, _VECTOR), _VECTOR([2.0**-23] * WIDTH))
@@ -83,13 +87,6 @@ def _log2(builder: Any, value: Any) -> Any:
 def _exp2(builder: Any, value: Any) -> Any:
     bits = builder.fptosi(builder.fmul(value, _VECTOR([2.0**23] * WIDTH)), _INTEGERS)
     return builder.bitcast(builder.add(bits, _INTEGERS([127 << 23] * WIDTH)), _VECTOR)
-
-
-def _from_bits(emit: Callable[[Any, Any], Any]) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit(builder, *arguments)
-
-    return intrinsic(lambda typing, a: (_LANES(_LANES), generate))
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
@@ -110,11 +107,11 @@ load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 spread: Any = intrinsic(_spread)
 """The same scalar in every lane."""
-root = _unary("sqrt")
+root = _unary(_sqrt)
 greatest = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 unless_nan = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("==", a, a), a, b))
 """The first where it is a number, else the second."""
-rough_log2, rough_exp2 = _from_bits(_log2), _from_bits(_exp2)
+rough_log2, rough_exp2 = _unary(_log2), _unary(_exp2)
 """Exact at powers of two and linear between them. Exponents must stay within 126 of zero."""
 
 _define(operator.add, "fadd")

@@ -147,7 +147,6 @@ def denoise_and_refine(image: Array, grid: Grid, pipeline: Pipeline, noise: Nois
         work_arrays={2: 22, 3: 15}[ndim],
         exact=False,
         in_place=True,
-        cut_again=ndim == 2,
         lattice=LATTICE if ndim == 3 else None,
         heavy_halo=_widest([pipeline.pilot_halo(survey) for survey in surveys], ndim),
     )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_curvature.engine.blocks import Block, grow
+from napari_curvature.engine.blocks import Block, grow, snap
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.kernels.lanes import WIDTH
@@ -128,6 +128,7 @@ def refine(
     detail -= blur(detail.copy(), recipe.detail, ratios)
     base += detail * activity / (activity + _LEAST_ACTIVITY)
     del others, other, activity, detail
+    # Again, since holding these two through the filters would make blocks smaller.
     sigma, straightened = _stabilised(guide[part.outer], survey.noise)
     result = guide[part.outer] + sigma * (base - straightened)
     if scarcity > _LEAST_SCARCITY:
@@ -167,9 +168,9 @@ def _filter(
     sides = (window.depth, window.side, window.side)[-len(shape) :]
     steps = (window.depth // 2, window.step, window.step)[-len(shape) :]
     cut, pads, inside, corner = [], [], [], []
+    snapped = snap(region, steps, origin)
     for axis, (part, side, step) in enumerate(zip(region, sides, steps, strict=True)):
-        first = part.start - (origin[axis] + part.start) % step - (side - step)
-        last = part.stop + -(origin[axis] + part.stop) % step + (side - step)
+        first, last = snapped[axis].start - (side - step), snapped[axis].stop + (side - step)
         last += (first - last) % WIDTH * (axis == len(shape) - 1)
         corner.append((origin[axis] + first) // step)
         cut.append(slice(max(first, 0), min(last, shape[axis])))
