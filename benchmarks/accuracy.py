@@ -9,7 +9,7 @@ from skimage.measure import points_in_poly
 import napari_curvature as nc
 from benchmarks.common import seconds, table
 from napari_curvature.engine.grid import resolve_grid
-from napari_curvature.measuring.objects import measure_objects
+from napari_curvature.measuring.objects.function import measure_objects
 
 VOXELS = {"Disc": (1, 1), "Disc, 3:1": (3, 1), "Ball": (1, 1, 1), "Ball, 3:1:1": (3, 1, 1)}
 TURN = np.linspace(0, 2 * np.pi, 2000, endpoint=False)

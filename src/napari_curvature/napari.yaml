@@ -44,25 +44,25 @@ contributions:
       python_name: napari_curvature.plugin.files:write_layer
     - id: napari-curvature.sample_cells
       title: Noisy cells
-      python_name: napari_curvature.plugin.samples:noisy_cells
+      python_name: napari_curvature.plugin.samples.still:noisy_cells
     - id: napari-curvature.sample_scratches
       title: Scratched cells
-      python_name: napari_curvature.plugin.samples:scratched_cells
+      python_name: napari_curvature.plugin.samples.still:scratched_cells
     - id: napari-curvature.sample_labels
       title: Cell labels
-      python_name: napari_curvature.plugin.samples:cell_labels
+      python_name: napari_curvature.plugin.samples.still:cell_labels
     - id: napari-curvature.sample_crawling
       title: Crawling cell
-      python_name: napari_curvature.plugin.moving_samples:crawling_cell
+      python_name: napari_curvature.plugin.samples.moving:crawling_cell
     - id: napari-curvature.sample_filaments
       title: Filaments
-      python_name: napari_curvature.plugin.moving_samples:filaments
+      python_name: napari_curvature.plugin.samples.moving:filaments
     - id: napari-curvature.sample_nuclei
       title: Nuclei
-      python_name: napari_curvature.plugin.samples:nuclei
+      python_name: napari_curvature.plugin.samples.still:nuclei
     - id: napari-curvature.sample_tissue
       title: Tissue
-      python_name: napari_curvature.plugin.samples:tissue
+      python_name: napari_curvature.plugin.samples.still:tissue
   widgets:
     - {command: napari-curvature.curvature_map, display_name: Curvature map}
     - {command: napari-curvature.measure_curvature, display_name: Measure curvature}

@@ -158,7 +158,7 @@ def test_what_the_disk_cannot_hold_is_refused_at_once(tmp_path):
 
 KILLED_SAVE = """
 import os, sys, dask, napari_curvature as nc
-from napari_curvature.io import zarr_blocks
+from napari_curvature.io.zarr import blocks as zarr_blocks
 source, target, iterations, lives = sys.argv[1:]
 write, count = zarr_blocks._Writer.__call__, iter(range(10**6))
 def counted(*arguments):

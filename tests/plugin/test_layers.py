@@ -9,7 +9,7 @@ import zarr
 from napari.layers import Image, Labels
 
 import napari_curvature as nc
-from napari_curvature.plugin.calibration import calibration_of
+from napari_curvature.plugin.layers.calibration import calibration_of
 
 VOLUME = np.random.default_rng(0).integers(0, 255, (6, 40, 44), "u1")
 

@@ -9,7 +9,7 @@ from napari.layers import Shapes, Surface, Tracks
 from skimage.measure import marching_cubes
 
 import napari_curvature as nc
-from napari_curvature.plugin.marker import MARKER_NAME
+from napari_curvature.plugin.measured.marker import MARKER_NAME
 
 Y, X = np.indices((90, 100))
 RADIUS = np.hypot(Y - 45, X - 50)

@@ -11,7 +11,7 @@ from numba.core import event
 from qtpy.QtWidgets import QApplication
 
 import napari_curvature as nc
-from napari_curvature.plugin import results
+from napari_curvature.plugin.layers import results
 from napari_curvature.plugin.preview import BEFORE, LAYER_NAME, REMOVED, SPLIT
 
 

@@ -15,7 +15,7 @@ from scipy import ndimage
 
 import napari_curvature as nc
 from napari_curvature.plugin import files
-from napari_curvature.plugin.marker import MARKER_NAME
+from napari_curvature.plugin.measured.marker import MARKER_NAME
 from napari_curvature.plugin.widgets.docks import dock_of
 
 # Centre and radius in pixels of 0.5 µm. The border cuts the last.

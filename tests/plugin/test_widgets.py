@@ -8,7 +8,7 @@ from napari.layers import Labels, Surface, Vectors
 from references import jaccard
 
 import napari_curvature as nc
-from napari_curvature.plugin import samples
+from napari_curvature.plugin.samples import still as samples
 
 NAMES = ["Curvature map", "Measure curvature", "TC denoise", "TC inpaint", "TC segment"]
 NAMES += ["WMC flow", "Smooth or deconvolve", "Find cells"]

@@ -10,14 +10,14 @@ from napari_curvature.engine.checks import check_count
 from napari_curvature.engine.grid import SPATIAL_AXES, Spacing, check_axes, check_spacing
 from napari_curvature.engine.lineage import remember
 from napari_curvature.io.contents import Contents
-from napari_curvature.io.folder_reader import read_folder
+from napari_curvature.io.folders.reader import read_folder
+from napari_curvature.io.instruments.planes import LONGEST_CHUNK
 from napari_curvature.io.origins import as_url, name_for
-from napari_curvature.io.planes import LONGEST_CHUNK
 from napari_curvature.io.readers import read_file
 from napari_curvature.io.record import with_record
 from napari_curvature.io.storage import as_saved
-from napari_curvature.io.tiff_calibration import plausible
-from napari_curvature.io.zarr_reader import is_zarr, read_zarr
+from napari_curvature.io.tiff.calibration import plausible
+from napari_curvature.io.zarr.reader import is_zarr, read_zarr
 from napari_curvature.stack.stack import Stack, channel_of, is_colour
 from napari_curvature.stack.units import shown
 

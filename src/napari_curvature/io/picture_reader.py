@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_curvature.engine.grid import Region
 from napari_curvature.io.contents import Contents, check_series
-from napari_curvature.io.planes import PlanePixels
+from napari_curvature.io.instruments.planes import PlanePixels
 from napari_curvature.stack.calibration import Calibration
 
 _BIT_DEPTH_IN_PNG = 24

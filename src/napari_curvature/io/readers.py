@@ -4,14 +4,14 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from napari_curvature.io.bioio_reader import read_with_bioio
 from napari_curvature.io.contents import Contents
-from napari_curvature.io.czi_reader import read_czi
-from napari_curvature.io.lif_reader import read_lif
-from napari_curvature.io.mrc_reader import read_mrc
-from napari_curvature.io.nd2_reader import read_nd2
+from napari_curvature.io.instruments.bioio import read_with_bioio
+from napari_curvature.io.instruments.czi import read_czi
+from napari_curvature.io.instruments.lif import read_lif
+from napari_curvature.io.instruments.mrc import read_mrc
+from napari_curvature.io.instruments.nd2 import read_nd2
 from napari_curvature.io.picture_reader import read_picture
-from napari_curvature.io.tiff_reader import read_tiff
+from napari_curvature.io.tiff.reader import read_tiff
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk")
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg")

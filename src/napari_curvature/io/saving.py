@@ -22,9 +22,9 @@ from napari_curvature.io.origins import check_not_input, files_behind
 from napari_curvature.io.record import make_record
 from napari_curvature.io.spilling import spill, spill_chain
 from napari_curvature.io.storage import Storage, fit_storage
-from napari_curvature.io.tiff_writer import create_tiff, stored_dtype
-from napari_curvature.io.zarr_reader import is_zarr
-from napari_curvature.io.zarr_writer import write_zarr
+from napari_curvature.io.tiff.writer import create_tiff, stored_dtype
+from napari_curvature.io.zarr.reader import is_zarr
+from napari_curvature.io.zarr.writer import write_zarr
 from napari_curvature.stack.calls import stack_of
 from napari_curvature.stack.units import LENGTHS, length_unit
 

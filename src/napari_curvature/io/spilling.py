@@ -15,9 +15,9 @@ from napari_curvature.engine.lineage import derivation_of
 from napari_curvature.engine.plans import block_memory
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.run import run
-from napari_curvature.io.lazy_zarr import zarr
 from napari_curvature.io.storage import Storage
-from napari_curvature.io.zarr_blocks import store_array
+from napari_curvature.io.zarr.blocks import store_array
+from napari_curvature.io.zarr.library import zarr
 
 
 def spill_chain(array: da.Array) -> list[da.Array]:

@@ -8,11 +8,11 @@ import napari
 import numpy as np
 from napari.layers import Image
 
-from napari_curvature.io.meshes import read_mesh
-from napari_curvature.io.rois import read_rois
-from napari_curvature.plugin.calibration import calibration_of
-from napari_curvature.plugin.geometry import placement
-from napari_curvature.plugin.samples import LayerData
+from napari_curvature.io.drawn.meshes import read_mesh
+from napari_curvature.io.drawn.rois import read_rois
+from napari_curvature.plugin.layers.calibration import calibration_of
+from napari_curvature.plugin.layers.placement import placement
+from napari_curvature.plugin.samples.still import LayerData
 
 
 def holds_rois(path: Path) -> bool:

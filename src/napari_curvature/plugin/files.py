@@ -9,16 +9,16 @@ import napari
 from napari.layers import Layer
 from napari.utils.notifications import show_warning
 
-from napari_curvature.io.folder_reader import planes_in
-from napari_curvature.io.meshes import MESH_SUFFIXES
+from napari_curvature.io.drawn.meshes import MESH_SUFFIXES
+from napari_curvature.io.folders.reader import planes_in
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.origins import as_url
 from napari_curvature.io.readers import SUFFIXES
 from napari_curvature.io.saving import save_stack, with_ending
-from napari_curvature.io.zarr_reader import is_zarr, label_images
+from napari_curvature.io.zarr.reader import is_zarr, label_images
 from napari_curvature.plugin.drawn_files import holds_rois, read_mesh_layers, read_roi_layers
-from napari_curvature.plugin.samples import LayerData
-from napari_curvature.plugin.stacks import layer_data, layer_to_stack
+from napari_curvature.plugin.layers.stacks import layer_data, layer_to_stack
+from napari_curvature.plugin.samples.still import LayerData
 from napari_curvature.stack.stack import Stack
 
 _MOST_AT_ONCE = 24

@@ -16,11 +16,11 @@ from napari_curvature.engine.lineage import Step, steps_of
 from napari_curvature.engine.regions import compute_region
 from napari_curvature.engine.remarks import collected_remarks
 from napari_curvature.methods.maps.kinds import KINDS
-from napari_curvature.plugin.appearance import map_style
-from napari_curvature.plugin.geometry import placement
-from napari_curvature.plugin.results import make_layer, style_of
-from napari_curvature.plugin.source import LayerSource, resolved
-from napari_curvature.plugin.stacks import as_layer_data
+from napari_curvature.plugin.layers.appearance import map_style
+from napari_curvature.plugin.layers.placement import placement
+from napari_curvature.plugin.layers.results import make_layer, style_of
+from napari_curvature.plugin.layers.source import LayerSource, resolved
+from napari_curvature.plugin.layers.stacks import as_layer_data
 from napari_curvature.plugin.tasks import Runner
 from napari_curvature.recipes.catalogue import OPERATIONS
 

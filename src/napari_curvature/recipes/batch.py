@@ -10,12 +10,12 @@ from typing import Any
 from napari_curvature.engine.grid import check_spacing
 from napari_curvature.engine.progress import Cancelled, stage
 from napari_curvature.engine.remarks import collected_remarks, remark
-from napari_curvature.io.meshes import MESH_SUFFIXES, MeshFile, read_mesh
+from napari_curvature.io.drawn.meshes import MESH_SUFFIXES, MeshFile, read_mesh
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.origins import check_not_input
 from napari_curvature.io.readers import SUFFIXES, files_in
 from napari_curvature.io.tables import save_table
-from napari_curvature.io.zarr_reader import is_zarr
+from napari_curvature.io.zarr.reader import is_zarr
 from napari_curvature.recipes.catalogue import OPERATIONS
 from napari_curvature.recipes.outputs import Output, further_files, produce
 from napari_curvature.stack.stack import Stack

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.measuring.correlation import binned_intensity
-from napari_curvature.measuring.curves import arc_lengths
-from napari_curvature.measuring.samples import Measured
+from napari_curvature.measuring.geometry.curves import arc_lengths
+from napari_curvature.measuring.geometry.samples import Measured
+from napari_curvature.measuring.objects.correlation import binned_intensity
 from napari_curvature.recipes.measurement import Measurement
 from napari_curvature.stack.units import shown
 

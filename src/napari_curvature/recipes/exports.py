@@ -11,11 +11,11 @@ from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import report, stage
 from napari_curvature.engine.remarks import remark
 from napari_curvature.io.draft import check_target
-from napari_curvature.io.meshes import WRITTEN_ENDINGS, save_mesh
-from napari_curvature.io.rois import Roi, save_rois
-from napari_curvature.measuring.objects import measure_objects
-from napari_curvature.measuring.samples import Measured
-from napari_curvature.measuring.tables import axis_letters, frame_columns, point_table
+from napari_curvature.io.drawn.meshes import WRITTEN_ENDINGS, save_mesh
+from napari_curvature.io.drawn.rois import Roi, save_rois
+from napari_curvature.measuring.geometry.samples import Measured
+from napari_curvature.measuring.objects.function import measure_objects
+from napari_curvature.measuring.objects.tables import axis_letters, frame_columns, point_table
 from napari_curvature.stack.calls import unpacked
 
 

@@ -124,7 +124,7 @@ def draw(points: Any, image: Stack | None, limit: float | None = None) -> Any:
 
 
 def _picture(image: Stack, ndim: int, first: Any) -> tuple[np.ndarray, tuple[float, ...]]:
-    from napari_curvature.measuring.tables import outer_column_names
+    from napari_curvature.measuring.objects.tables import outer_column_names
 
     colours = image.shape[image.axes.index("S")] if "S" in image.axes else 0
     if colours:

@@ -9,9 +9,9 @@ import pandas as pd
 
 from napari_curvature.engine.grid import Grid, resolve_grid
 from napari_curvature.measuring.filaments.function import trace_filaments
-from napari_curvature.measuring.objects import measure_curvature, measure_objects
-from napari_curvature.measuring.samples import Measured, Samples
-from napari_curvature.measuring.tables import (
+from napari_curvature.measuring.geometry.samples import Measured, Samples
+from napari_curvature.measuring.objects.function import measure_curvature, measure_objects
+from napari_curvature.measuring.objects.tables import (
     axis_letters,
     object_table,
     outer_column_names,

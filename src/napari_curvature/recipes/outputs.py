@@ -9,7 +9,7 @@ import napari_curvature as nc
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.remarks import remark
 from napari_curvature.io.draft import check_target
-from napari_curvature.io.meshes import save_mesh
+from napari_curvature.io.drawn.meshes import save_mesh
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.saving import format_of, save_stack
 from napari_curvature.io.tables import save_table

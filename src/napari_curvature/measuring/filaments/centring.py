@@ -4,11 +4,11 @@ import numpy as np
 from scipy import ndimage
 
 from napari_curvature.engine.progress import report
-from napari_curvature.measuring.curves import arc_lengths, norms, resample
-from napari_curvature.measuring.fairing import MOST_SCALE, best_scale, faired
 from napari_curvature.measuring.filaments.crests import on_crest
 from napari_curvature.measuring.filaments.joining import crowded
 from napari_curvature.measuring.filaments.ridges import Ridges
+from napari_curvature.measuring.geometry.curves import arc_lengths, norms, resample
+from napari_curvature.measuring.geometry.open_smoothing import MOST_SCALE, best_scale, faired
 
 # In scales: between points; the finest smoothing; the length that shares its noise.
 _STEP, _FINEST, _SHARED_NOISE = 0.7, 2.0, 6.0

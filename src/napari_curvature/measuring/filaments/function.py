@@ -13,15 +13,15 @@ from napari_curvature.engine.checks import check_number, check_switch
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import report, run_tasks, stage, thread_count
 from napari_curvature.engine.remarks import remark
-from napari_curvature.measuring.curves import arc_lengths, point_lengths
-from napari_curvature.measuring.fairing import unsigned_curvature
 from napari_curvature.measuring.filaments.centring import centred
 from napari_curvature.measuring.filaments.joining import joined
 from napari_curvature.measuring.filaments.light import light_of
 from napari_curvature.measuring.filaments.ridges import Ridges
 from napari_curvature.measuring.filaments.tracing import rough_lines
 from napari_curvature.measuring.filaments.widths import WIDTH_PER_SCALE, filament_scale
-from napari_curvature.measuring.tables import axis_letters, frame_columns, frame_times
+from napari_curvature.measuring.geometry.curves import arc_lengths, point_lengths
+from napari_curvature.measuring.geometry.open_smoothing import unsigned_curvature
+from napari_curvature.measuring.objects.tables import axis_letters, frame_columns, frame_times
 from napari_curvature.stack.calls import takes_stacks
 
 # A frame is traced whole, in about 25 bytes per voxel.

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial import KDTree
 
-from napari_curvature.measuring.curves import norms
 from napari_curvature.measuring.filaments.ridges import Ridges
+from napari_curvature.measuring.geometry.curves import norms
 
 # In scales: how far another filament draws the crest aside, and the longest bridge.
 _CROWDED, _BRIDGE = 4.2, 28

@@ -4,8 +4,8 @@ import numpy as np
 
 from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.grid import Grid, Region
+from napari_curvature.measuring.edges.pixels import Pixels
 from napari_curvature.measuring.frames import Frame
-from napari_curvature.measuring.pixels import Pixels
 
 
 def light_of(

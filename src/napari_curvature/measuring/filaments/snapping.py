@@ -10,10 +10,10 @@ from napari_curvature.engine.checks import check_choice
 from napari_curvature.engine.grid import Spacing, resolve_grid
 from napari_curvature.engine.progress import report
 from napari_curvature.engine.remarks import remark
-from napari_curvature.measuring.curves import arc_lengths, norms, resample
-from napari_curvature.measuring.fairing import best_scale, faired
+from napari_curvature.measuring.edges.stains import STAINS
 from napari_curvature.measuring.filaments.light import light_of
-from napari_curvature.measuring.stains import STAINS
+from napari_curvature.measuring.geometry.curves import arc_lengths, norms, resample
+from napari_curvature.measuring.geometry.open_smoothing import best_scale, faired
 from napari_curvature.stack.calls import as_stack
 
 # The width of the filter across the path, and the distance between the offsets that are tried.

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from napari_curvature.engine.progress import report
-from napari_curvature.measuring.fairing import faired
 from napari_curvature.measuring.filaments.crests import headings_of, on_crest
 from napari_curvature.measuring.filaments.rays import RAY, walk
 from napari_curvature.measuring.filaments.ridges import Ridges
+from napari_curvature.measuring.geometry.open_smoothing import faired
 
 # In scales: the shortest and longest filament, and how near to one no other starts.
 _SHORTEST, _LONGEST, _CLAIM = 9, 20_000, 1.6

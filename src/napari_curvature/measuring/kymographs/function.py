@@ -8,11 +8,11 @@ from napari_curvature.engine.checks import check_count, check_number, check_size
 from napari_curvature.engine.grid import Spacing
 from napari_curvature.engine.progress import report, stage
 from napari_curvature.engine.remarks import collected_remarks, remark
+from napari_curvature.measuring.geometry.samples import Measured
 from napari_curvature.measuring.kymographs.markers import Loop, marker_places
 from napari_curvature.measuring.kymographs.result import Kymograph
-from napari_curvature.measuring.objects import measure_objects
-from napari_curvature.measuring.samples import Measured
-from napari_curvature.measuring.survey import ASK_TO_SPLIT
+from napari_curvature.measuring.objects.function import measure_objects
+from napari_curvature.measuring.objects.survey import ASK_TO_SPLIT
 from napari_curvature.measuring.tracks.timeline import movie_grid
 from napari_curvature.stack.calls import takes_stacks
 

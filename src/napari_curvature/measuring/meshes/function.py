@@ -7,10 +7,10 @@ import pandas as pd
 
 from napari_curvature.engine.checks import check_number, check_size
 from napari_curvature.engine.progress import report
+from napari_curvature.measuring.geometry.samples import Measured, Samples
+from napari_curvature.measuring.masks.surface import areas_and_angle_deficits, surface_values
 from napari_curvature.measuring.meshes.fitting import Fitter
 from napari_curvature.measuring.meshes.repair import Repaired, repaired
-from napari_curvature.measuring.samples import Measured, Samples
-from napari_curvature.measuring.surfaces import areas_and_angle_deficits, surface_values
 
 # A patch has six unknowns.
 _FEWEST_VERTICES, _MOST_FACES = 7, 20_000_000

@@ -13,7 +13,7 @@ from napari_curvature.engine.grid import Grid, Spacing
 from napari_curvature.engine.lineage import Step, named, steps_of
 from napari_curvature.engine.progress import report, stage
 from napari_curvature.engine.remarks import collected_remarks, remark
-from napari_curvature.measuring.tables import axis_letters, frame_columns
+from napari_curvature.measuring.objects.tables import axis_letters, frame_columns
 from napari_curvature.measuring.tracks.linking import Linker
 from napari_curvature.measuring.tracks.renumbering import Renumbering, frame_reader
 from napari_curvature.measuring.tracks.spots import Spots, find_spots

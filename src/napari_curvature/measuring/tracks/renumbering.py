@@ -12,7 +12,7 @@ from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.grid import Grid, Region
 from napari_curvature.engine.progress import run_tasks
 from napari_curvature.measuring.frames import Frame
-from napari_curvature.measuring.parts import Parts
+from napari_curvature.measuring.masks.parts import Parts
 from napari_curvature.measuring.tracks.spots import runs_of
 
 

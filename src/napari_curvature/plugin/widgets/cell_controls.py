@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from napari_curvature.plugin.masks import painted_on
-from napari_curvature.plugin.source import Deferred, LayerSource
+from napari_curvature.plugin.layers.masks import painted_on
+from napari_curvature.plugin.layers.source import Deferred, LayerSource
 from napari_curvature.plugin.widgets import controls
 
 STAINS = [

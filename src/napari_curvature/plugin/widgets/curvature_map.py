@@ -10,7 +10,7 @@ from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.engine.sampling import sample_windows
 from napari_curvature.methods.maps.function import grid_for, slope_map
 from napari_curvature.methods.maps.kinds import KINDS
-from napari_curvature.plugin.source import Deferred, LayerSource
+from napari_curvature.plugin.layers.source import Deferred, LayerSource
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.cell_controls import STAINS
 from napari_curvature.plugin.widgets.image_panel import ImagePanel

@@ -12,9 +12,9 @@ from napari.layers import Image, Layer
 from napari_curvature.engine.arrays import as_array, wrap_source
 from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.methods.denoise.noise import Noise, find_noise, read_noise, read_plain_noise
-from napari_curvature.plugin.calibration import METADATA_KEY
-from napari_curvature.plugin.geometry import full_resolution
-from napari_curvature.plugin.source import Deferred, LayerSource
+from napari_curvature.plugin.layers.calibration import METADATA_KEY
+from napari_curvature.plugin.layers.placement import full_resolution
+from napari_curvature.plugin.layers.source import Deferred, LayerSource
 from napari_curvature.plugin.tasks import Runner
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.image_panel import ImagePanel

@@ -5,7 +5,7 @@ from typing import Any
 from napari import Viewer
 from napari.layers import Labels, Points
 
-from napari_curvature.plugin.source import LayerSource
+from napari_curvature.plugin.layers.source import LayerSource
 from napari_curvature.plugin.widgets.cell_controls import CellControls, stain_choice
 from napari_curvature.plugin.widgets.image_panel import ImagePanel
 

@@ -5,7 +5,7 @@ from typing import Any
 from magicgui import widgets
 from napari import Viewer
 
-from napari_curvature.plugin.source import LayerSource
+from napari_curvature.plugin.layers.source import LayerSource
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.image_panel import ImagePanel
 

@@ -12,10 +12,10 @@ from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QEvent, QObject
 
 from napari_curvature.io.saving import save_stack
-from napari_curvature.plugin.calibration import METADATA_KEY, calibration_of
+from napari_curvature.plugin.layers.calibration import METADATA_KEY, calibration_of
+from napari_curvature.plugin.layers.results import RESULTS_FOLDER, Result, compute_result
+from napari_curvature.plugin.layers.source import LayerSource, resolved
 from napari_curvature.plugin.preview import AFTER, BEFORE, REMOVED, SPLIT, Preview, Request
-from napari_curvature.plugin.results import RESULTS_FOLDER, Result, compute_result
-from napari_curvature.plugin.source import LayerSource, resolved
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.dialogs import STACKS, ask_where
 from napari_curvature.plugin.widgets.panel import NO_RESULT, Panel

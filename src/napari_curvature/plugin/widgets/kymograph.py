@@ -13,10 +13,10 @@ from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.engine.remarks import collected_remarks
 from napari_curvature.io.tables import save_table
 from napari_curvature.measuring.kymographs.function import kymograph
-from napari_curvature.plugin.geometry import placement
-from napari_curvature.plugin.marker import go_to, mark
-from napari_curvature.plugin.measured_layers import in_voxels
-from napari_curvature.plugin.source import LayerSource
+from napari_curvature.plugin.layers.placement import placement
+from napari_curvature.plugin.layers.source import LayerSource
+from napari_curvature.plugin.measured.drawing import in_voxels
+from napari_curvature.plugin.measured.marker import go_to, mark
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.dialogs import DECIMAL_COMMA, TABLES, ask_where
 from napari_curvature.plugin.widgets.docks import show_below

@@ -8,18 +8,18 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points, Shapes, Surface
 
 from napari_curvature.engine.remarks import collected_remarks
-from napari_curvature.measuring.survey import ASK_TO_SPLIT
-from napari_curvature.plugin.edits import Edits
-from napari_curvature.plugin.measure_jobs import (
+from napari_curvature.measuring.objects.survey import ASK_TO_SPLIT
+from napari_curvature.plugin.layers.results import RESULTS_FOLDER, Result, compute_result
+from napari_curvature.plugin.layers.source import LayerSource, resolved
+from napari_curvature.plugin.measured.drawing import Drawing
+from napari_curvature.plugin.measured.edits import Edits
+from napari_curvature.plugin.measured.jobs import (
     Settings,
     labels_in,
     of_labels,
     of_shapes,
     of_surface,
 )
-from napari_curvature.plugin.measured_layers import Drawing
-from napari_curvature.plugin.results import RESULTS_FOLDER, Result, compute_result
-from napari_curvature.plugin.source import LayerSource, resolved
 from napari_curvature.plugin.tasks import Runner
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.cell_controls import CellControls

@@ -4,9 +4,9 @@ from typing import Any
 
 from napari.layers import Image, Labels, Layer
 
-from napari_curvature.plugin.measure_jobs import Settings
-from napari_curvature.plugin.results import raw_image_of
-from napari_curvature.plugin.source import LayerSource, is_only_to_look_at
+from napari_curvature.plugin.layers.results import raw_image_of
+from napari_curvature.plugin.layers.source import LayerSource, is_only_to_look_at
+from napari_curvature.plugin.measured.jobs import Settings
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.cell_controls import stain_choice
 from napari_curvature.plugin.widgets.panel import Panel

@@ -13,16 +13,16 @@ from napari import Viewer
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QApplication
 
-from napari_curvature.plugin.calibration import (
+from napari_curvature.plugin.layers.calibration import (
     METADATA_KEY,
     calibration_of,
     correct_calibration,
     is_corrected,
     show_calibration_on,
 )
-from napari_curvature.plugin.marker import MARKER_NAME
+from napari_curvature.plugin.layers.source import is_only_to_look_at
+from napari_curvature.plugin.measured.marker import MARKER_NAME
 from napari_curvature.plugin.preview import is_preview
-from napari_curvature.plugin.source import is_only_to_look_at
 from napari_curvature.plugin.subscriptions import Subscriptions
 from napari_curvature.plugin.tasks import Runner, Task
 from napari_curvature.plugin.widgets import controls

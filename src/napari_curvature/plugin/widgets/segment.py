@@ -5,8 +5,8 @@ from typing import Any
 from napari import Viewer
 from napari.layers import Labels
 
-from napari_curvature.plugin.masks import painted_on
-from napari_curvature.plugin.source import Deferred, LayerSource
+from napari_curvature.plugin.layers.masks import painted_on
+from napari_curvature.plugin.layers.source import Deferred, LayerSource
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.image_panel import ImagePanel
 

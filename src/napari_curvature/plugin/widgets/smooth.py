@@ -11,8 +11,8 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_curvature.methods.filters.function import Filters
 from napari_curvature.methods.filters.training import learn_filters
-from napari_curvature.plugin.geometry import full_resolution
-from napari_curvature.plugin.source import Deferred, LayerSource
+from napari_curvature.plugin.layers.placement import full_resolution
+from napari_curvature.plugin.layers.source import Deferred, LayerSource
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.image_panel import ImagePanel
 from napari_curvature.plugin.widgets.plots import Plot

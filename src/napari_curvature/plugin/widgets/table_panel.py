@@ -11,10 +11,10 @@ from napari import Viewer
 from napari.layers import Layer
 
 from napari_curvature.io.tables import save_table
-from napari_curvature.plugin.calibration import METADATA_KEY
-from napari_curvature.plugin.linked import Linked
-from napari_curvature.plugin.measured_layers import Drawing
-from napari_curvature.plugin.source import FORMAT_VERSION, LayerSource
+from napari_curvature.plugin.layers.calibration import METADATA_KEY
+from napari_curvature.plugin.layers.source import FORMAT_VERSION, LayerSource
+from napari_curvature.plugin.measured.drawing import Drawing
+from napari_curvature.plugin.measured.linked import Linked
 from napari_curvature.plugin.widgets.dialogs import DECIMAL_COMMA, PICTURES, TABLES, ask_where
 from napari_curvature.plugin.widgets.panel import NO_RESULT, Panel
 from napari_curvature.recipes.exports import save_measured

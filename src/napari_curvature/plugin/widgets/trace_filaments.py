@@ -7,8 +7,8 @@ from napari import Viewer
 from napari.layers import Image
 
 from napari_curvature.engine.remarks import collected_remarks
-from napari_curvature.plugin.measured_layers import Drawing
-from napari_curvature.plugin.source import LayerSource
+from napari_curvature.plugin.layers.source import LayerSource
+from napari_curvature.plugin.measured.drawing import Drawing
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.table_panel import Outcome, TablePanel
 from napari_curvature.recipes.measurement import trace

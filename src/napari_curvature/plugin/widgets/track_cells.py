@@ -6,7 +6,7 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Labels, Layer, Tracks
 
-from napari_curvature.plugin.geometry import placement
+from napari_curvature.plugin.layers.placement import placement
 from napari_curvature.plugin.preview import Request
 from napari_curvature.plugin.widgets.image_panel import ImagePanel
 

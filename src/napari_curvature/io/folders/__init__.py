@@ -1,0 +1,1 @@
+"""A folder of numbered files as one stack."""

@@ -1,0 +1,89 @@
+"""Zeiss's CZI. Each scene is a series, whose tiles the library puts together."""
+
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from napari_curvature.engine.grid import Region
+from napari_curvature.io.contents import Contents, check_series
+from napari_curvature.io.instruments.planes import PlanePixels, library
+from napari_curvature.stack.calibration import Calibration
+from napari_curvature.stack.units import convert, positive, typical_step
+
+# View, block, illumination, rotation and phase, and then the usual three.
+_PLANE_AXES = "VBIRHTCZ"
+_TYPES = {"Gray8": "u1", "Gray16": "u2", "Gray32Float": "f4"}
+_TYPES |= {"Bgr24": "u1", "Bgr48": "u2", "Bgr96Float": "f4"}
+
+
+def _open(path: Path) -> Any:
+    return library("pylibCZIrw.czi", "CZI files").open_czi(str(path))
+
+
+class _CziPixels(PlanePixels):
+    starts: dict[str, int]
+    """The first index of every axis that the file has, since these need not be 0."""
+    axes: str
+    scene: int | None
+
+    def open(self) -> Any:
+        return _open(self.path)
+
+    def plane(self, file: Any, index: tuple[int, ...], window: Region) -> np.ndarray:
+        offsets, (rows, columns, *colours) = dict(zip(self.axes, index, strict=False)), window
+        plane = {a: at + offsets.get(a, 0) for a, at in self.starts.items() if a in _PLANE_AXES}
+        corner = (self.starts["X"] + columns.start, self.starts["Y"] + rows.start)
+        size = (columns.stop - columns.start, rows.stop - rows.start)
+        values = file.read(roi=(*corner, *size), plane=plane, scene=self.scene)
+        # Colours are stored blue first.
+        return values[..., ::-1][..., colours[0]] if colours else values[..., 0]
+
+
+def read_czi(path: Path, series: int) -> Contents:
+    with _open(path) as file:
+        bounds = dict(file.total_bounding_box_no_pyramid)
+        scenes = dict(sorted(file.scenes_bounding_rectangle_no_pyramid.items()))
+        types, about = list(file.pixel_types.values()), ElementTree.fromstring(file.raw_metadata)
+    check_series(series, len(scenes) or 1)
+    scene = list(scenes)[series] if scenes else None
+    if scene is not None:
+        x, y, width, height = scenes[scene]
+        bounds |= {"X": (x, x + width), "Y": (y, y + height)}
+    if not types or set(types) - set(_TYPES) or len({kind[0] for kind in types}) > 1:
+        raise ValueError(f"its channels have pixel types that are not read: {types}.")
+    lengths = {axis: stop - start for axis, (start, stop) in bounds.items()}
+    outer = "".join(axis for axis in _PLANE_AXES if lengths.get(axis, 1) > 1)
+    colour = types[0].startswith("Bgr")
+    shape = [lengths[axis] for axis in outer + "YX"] + [3] * colour
+    pixels = _CziPixels(path, shape, np.result_type(*map(_TYPES.__getitem__, types)), len(outer))
+    pixels.starts = {axis: start for axis, (start, _) in bounds.items()}
+    pixels.axes, pixels.scene = outer, scene
+    channels = about.findall(".//Information/Image/Dimensions/Channels/Channel")
+    shown = about.findall("Metadata/DisplaySetting/Channels/Channel") or channels
+    colours = [(one.findtext("Color") or "").strip() for one in shown]
+    return Contents(
+        [pixels],
+        outer + "YX" + "S" * colour,
+        _calibration(about),
+        [path],
+        len(scenes) or 1,
+        [one.get("Name", "") for one in channels],
+        # As #AARRGGBB or #RRGGBB.
+        [f"#{text[-6:]}" for text in colours],
+        series_names=[one.get("Name", "") for one in about.iterfind(".//Dimensions/S//Scene")],
+    )
+
+
+def _calibration(about: ElementTree.Element) -> Calibration:
+    # Always in metres, whatever unit the file prefers to show.
+    sizes = {
+        axis: convert(size, "m", "um")
+        for axis in "ZYX"
+        if (size := positive(about.findtext(f".//Scaling/Items/Distance[@Id='{axis}']/Value")))
+    }
+    times = ".//Information/Image/Dimensions/T/Positions"
+    interval = positive(about.findtext(f"{times}/Interval/Increment"))
+    interval = interval or typical_step((about.findtext(f"{times}/List/Offsets") or "").split())
+    return Calibration.of(sizes, "um" if "X" in sizes else None, interval)

@@ -1,0 +1,71 @@
+"""Nikon's ND2. Each stage position is a series."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_curvature.engine.grid import Region
+from napari_curvature.engine.views import View
+from napari_curvature.io.contents import Contents, check_series
+from napari_curvature.io.instruments.planes import PlanePixels, library
+from napari_curvature.stack.calibration import Calibration
+from napari_curvature.stack.units import positive, seconds
+
+
+class _Nd2Pixels(PlanePixels):
+    """A frame of the file holds all channels of a plane."""
+
+    def open(self) -> Any:
+        return library("nd2", "ND2 files").ND2File(self.path)
+
+    def plane(self, file: Any, index: tuple[int, ...], window: Region) -> np.ndarray:
+        number = np.ravel_multi_index(index, self.shape[: self.outer]) if index else 0
+        if number >= file.attributes.sequenceCount:
+            return np.zeros((), self.dtype)
+        # A view of the library's memory map, which must not outlive the file.
+        return file.read_frame(number).reshape(self.shape[self.outer :])[window].copy()
+
+
+def read_nd2(path: Path, series: int) -> Contents:
+    with library("nd2", "ND2 files").ND2File(path) as file:
+        sizes = dict(file.sizes)
+        loops = {axis: length for axis, length in sizes.items() if axis not in "CYXS"}
+        pixels = _Nd2Pixels(path, sizes.values(), file.dtype, len(loops))
+        check_series(series, sizes.get("P", 1))
+        axes, notes = "".join(sizes), {}
+        if (lost := math.prod(loops.values()) - file.attributes.sequenceCount) > 0:
+            notes[f"{lost} of its planes were never recorded, and read as 0."] = ""
+        channels = getattr(file.metadata, "channels", None) or []
+        known = channels[0].volume.axesCalibrated if channels else (True, True, False)
+        found = zip("XYZ", file.voxel_size(), known, strict=True)
+        voxel = {axis: positive(size) for axis, size, calibrated in found if calibrated}
+        view = View(pixels, [d for d, a in enumerate(axes) if a != "P"], {axes.find("P"): series})
+        positions = [
+            point.name or ""
+            for loop in file.experiment
+            if loop.type == "XYPosLoop"
+            for point in loop.parameters.points
+        ]
+        return Contents(
+            [view],
+            axes.replace("P", ""),
+            Calibration.of(voxel, "um" if "X" in voxel else None, _interval(file, loops)),
+            [path],
+            sizes.get("P", 1),
+            [one.channel.name for one in channels],
+            [f"#{c.r:02x}{c.g:02x}{c.b:02x}" for c in (one.channel.color for one in channels)],
+            notes,
+            series_names=positions,
+        )
+
+
+def _interval(file: Any, loops: dict[str, int]) -> float | None:
+    """From the frames' own times: the planned period is 0 for "as fast as possible"."""
+    if "T" not in loops or file.is_legacy:
+        return None
+    stride = math.prod(list(loops.values())[list(loops).index("T") + 1 :])
+    numbers = range(0, min(file.attributes.sequenceCount, stride * min(loops["T"], 20)), stride)
+    times = [file.frame_metadata(n).channels[0].time.relativeTimeMs for n in numbers]
+    return seconds(np.median(np.diff(times)), "ms") if len(times) > 1 else None

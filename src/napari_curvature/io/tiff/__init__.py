@@ -1,0 +1,1 @@
+"""TIFF, in and out."""

@@ -1,0 +1,116 @@
+"""The contents of an OME-Zarr store, local or by URL, or of a bare zarr array."""
+
+import itertools
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_curvature.engine.grid import Region
+from napari_curvature.engine.views import Pixels
+from napari_curvature.io.contents import Contents, check_series
+from napari_curvature.io.instruments.planes import library
+from napari_curvature.io.record import SOFTWARE, parse_record
+from napari_curvature.io.zarr.library import zarr
+from napari_curvature.io.zarr.metadata import describe
+from napari_curvature.stack.calibration import Calibration
+
+_MOST_CHUNKS, _MOST_SERIES = 10**9, 10**4
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+class ZarrPixels(Pixels):
+    def __init__(self, path: Path | str, array: Any) -> None:
+        self.path, self.array, self.chunks = path, array, tuple(array.chunks)
+        self.shape, self.dtype = tuple(array.shape), np.dtype(array.dtype)
+        counts = [-(-n // size) for n, size in zip(self.shape, self.chunks, strict=True)]
+        if math.prod(counts) > _MOST_CHUNKS or max(counts, default=0) > 10**7:
+            raise ValueError(f"its header claims the absurd shape {self.shape}.")
+
+    def read(self, region: Region) -> np.ndarray:
+        try:
+            return np.asarray(self.array[region])
+        except Exception as error:
+            raise OSError(f"Cannot read pixels from {self.path}: {error}") from error
+
+
+def read_zarr(path: Path | str, series: int) -> Contents:
+    """`path` is a folder, or text for a URL."""
+    root, files = _open(path), [path] if isinstance(path, Path) else []
+    if isinstance(root, zarr.Array):
+        check_series(series, 1)
+        axes = "Q" * (root.ndim - 2) + "YX"
+        return Contents([ZarrPixels(path, root)], axes, Calibration(), files)
+    images = _images(root)
+    if not images:
+        raise ValueError("it is a zarr group with no OME-Zarr image in it.")
+    check_series(series, len(images))
+    group, about = images[series], _ome(images[series])
+    multiscale = about["multiscales"][0]
+    letters, calibration, notes = describe(
+        multiscale, about.get("version", multiscale.get("version"))
+    )
+    channels = about.get("omero", {}).get("channels", [])
+    return Contents(
+        [ZarrPixels(path, group[dataset["path"]]) for dataset in multiscale["datasets"]],
+        letters,
+        calibration,
+        files,
+        len(images),
+        [str(channel.get("label", "")) for channel in channels],
+        [f"#{channel.get('color')}" for channel in channels],
+        notes,
+        parse_record(group.attrs.get(SOFTWARE)),
+        "image-label" in about or Path(path, group.path).parent.name == "labels",
+        [image.path for image in images],
+    )
+
+
+def label_images(path: Path | str, series: int) -> list[str]:
+    """Where the images in a series' `labels` group are, for `open_stack`."""
+    root = _open(path)
+    labels = None if isinstance(root, zarr.Array) else _images(root)[series].get("labels")
+    if labels is None:
+        return []
+    names = _ome(labels).get("labels", [])
+    return [f"{path}/{labels.path}/{name}" for name in names if name in labels]
+
+
+def _open(path: Path | str) -> Any:
+    if isinstance(path, Path):
+        return zarr.open(path, mode="r")
+    if path.startswith("http"):
+        library("aiohttp", "Stores on the web")
+    try:
+        return zarr.open(path, mode="r")
+    except ImportError as error:
+        raise ValueError(f"its kind of URL needs another package: {error}") from error
+    except (OSError, ValueError) as error:
+        raise ValueError("no OME-Zarr store answers there.") from error
+
+
+def _ome(group: Any) -> dict[str, Any]:
+    return dict(group.attrs.get("ome", group.attrs))
+
+
+def _images(group: Any) -> list[Any]:
+    """The group itself, or the images in a converted file or in the wells of a plate."""
+    about = _ome(group)
+    if "multiscales" in about:
+        return [group]
+    if isinstance(root := getattr(group.store, "root", None), Path):
+        found = (folder.name for folder in (root / group.path).iterdir() if is_zarr(folder))
+        names = sorted(found, key=lambda name: (len(name), name))
+    else:
+        # A web server lists no folders.
+        listed = about.get("plate", {}).get("wells") or about.get("well", {}).get("images") or []
+        counted = itertools.takewhile(group.__contains__, map(str, range(_MOST_SERIES)))
+        names = [entry["path"] for entry in listed] or list(counted)
+    children = [group[name] for name in names]
+    return [
+        image for child in children if isinstance(child, zarr.Group) for image in _images(child)
+    ]

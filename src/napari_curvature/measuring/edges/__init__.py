@@ -1,0 +1,1 @@
+"""Moving an outline or surface onto the image; its scales and error bars."""

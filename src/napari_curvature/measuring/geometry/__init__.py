@@ -1,0 +1,1 @@
+"""Curves and meshes: smoothing, turning and areas. Nothing here knows an image."""

@@ -1,0 +1,140 @@
+"""A triangle mesh as a `Boundary`. It is smoothed through a grid, so slivers do no harm."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from napari_curvature.kernels.gaussian import gaussian_smooth
+from napari_curvature.kernels.jit import kernel
+from napari_curvature.measuring.geometry.boundary import dot
+
+# The entries of a symmetric tensor, as `bending` lists them.
+TENSOR_ROWS, TENSOR_COLUMNS = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
+
+
+@dataclass
+class Mesh:
+    points: np.ndarray
+    faces: np.ndarray
+    """(m, 3), anticlockwise from outside."""
+
+    @cached_property
+    def owner(self) -> np.ndarray:
+        return np.zeros(self.points.shape[1], int)
+
+    @cached_property
+    def _area_vectors(self) -> np.ndarray:
+        a, b, c = (self.points[:, corner] for corner in self.faces.T)
+        return self._gathered(np.cross(b - a, c - a, axis=0) / 2)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.sqrt(dot(self._area_vectors, self._area_vectors)) + 1e-9
+
+    @cached_property
+    def _normals(self) -> np.ndarray:
+        return _unit(self.smooth(self._area_vectors / self.weights, 1.0))
+
+    @property
+    def radii(self) -> np.ndarray:
+        return np.sqrt([self.weights.sum() / (4 * np.pi)])
+
+    def cut(self) -> np.ndarray:
+        # Around an inner vertex, the corners that follow it are the corners that precede it.
+        turn = np.roll(self.faces, 1, 1) - np.roll(self.faces, -1, 1)
+        return (np.bincount(self.faces.ravel(), turn.ravel(), len(self.owner)) != 0).astype(float)
+
+    def normals(self) -> np.ndarray:
+        return self._normals
+
+    def bending(self) -> np.ndarray:
+        """The normal's gradient times each triangle's area is a sum over its sides, so the
+        noise of neighbouring triangles cancels when they are averaged."""
+        corners = [self.points[:, corner] for corner in self.faces.T]
+        normals = [self._normals[:, corner] for corner in self.faces.T]
+        facing = _unit(normals[0] + normals[1] + normals[2])
+        flux = np.zeros((3, 3, len(self.faces)))
+        for k in range(3):
+            across = np.cross(facing, corners[k - 1] - corners[k - 2], axis=0) / 2
+            flux += normals[k][:, None] * across
+        tensor = (flux + flux.swapaxes(0, 1))[TENSOR_ROWS, TENSOR_COLUMNS] / 2
+        tensor = self._gathered(tensor) / self.weights
+        # Noise crumples the mesh, which adds area but no bend.
+        rough = self._area_vectors / self.weights
+        flatness = self.smooth(dot(rough, _unit(self.smooth(rough, 2.5, 2)))[None], 2.0)
+        return np.vstack([tensor[:3].sum(axis=0) / 2, tensor]) / np.maximum(flatness, 0.5)
+
+    def smooth(
+        self,
+        rows: np.ndarray,
+        width: float | np.ndarray,
+        order: int = 1,
+        *,
+        positions: bool = False,
+    ) -> np.ndarray:
+        width = float(np.max(width))
+        if width == 0:
+            return rows
+        cell = max(width, 1.0)
+        # Spreading onto the grid and reading from it each blur by a sixth of a cell squared.
+        rest = math.sqrt(max((width / cell) ** 2 - 1 / 3, 0))
+        places = (self.points - self.points.min(axis=1, keepdims=True)) / cell + 1
+        shape = tuple(places.max(axis=1).astype(int) + 3)
+
+        def blurred(row: np.ndarray) -> np.ndarray:
+            grid, values = np.zeros(shape, np.float32), row * self.weights
+            _exchange(grid, places, values, True)
+            _exchange(gaussian_smooth(grid, [rest] * 3), places, values, False)
+            return values
+
+        total, left = blurred(np.ones(len(self.owner))), rows - rows.mean(axis=1, keepdims=True)
+        for _ in range(order):
+            left = left - np.array([blurred(row) for row in left]) / total
+        # A mean of positions would also draw a cut edge back along the surface.
+        return rows - (dot(left, self._normals) * self._normals if positions else left)
+
+    def moved(self, points: np.ndarray) -> "Mesh":
+        return replace(self, points=np.ascontiguousarray(points))
+
+    def evened(self, carried: np.ndarray) -> tuple["Mesh", np.ndarray]:
+        return self, carried
+
+    def _gathered(self, of_faces: np.ndarray) -> np.ndarray:
+        """Give each corner a third."""
+        corners, count = self.faces.ravel(), len(self.owner)
+        return np.array([np.bincount(corners, np.repeat(row / 3, 3), count) for row in of_faces])
+
+
+def principal_spread(tensor: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """Half the difference between the principal curvatures."""
+    full = np.empty((len(normals.T), 3, 3))
+    full[:, TENSOR_ROWS, TENSOR_COLUMNS] = full[:, TENSOR_COLUMNS, TENSOR_ROWS] = tensor.T
+    flatten = np.eye(3) - normals.T[:, :, None] * normals.T[:, None]
+    flat = flatten @ full @ flatten
+    squares = (flat**2).sum(axis=(1, 2)) / 2 - np.trace(flat, axis1=1, axis2=2) ** 2 / 4
+    return np.sqrt(np.maximum(squares, 0))
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / (np.sqrt(dot(vectors, vectors)) + 1e-12)
+
+
+@kernel
+def _exchange(grid: np.ndarray, places: np.ndarray, values: np.ndarray, spread: bool) -> None:
+    """Add `values` to the eight cells around each place, or read them from there."""
+    for i in range(len(values)):
+        z, y, x = int(places[0, i]), int(places[1, i]), int(places[2, i])
+        fz, fy, fx = places[0, i] - z, places[1, i] - y, places[2, i] - x
+        total = 0.0
+        for dz in range(2):
+            for dy in range(2):
+                for dx in range(2):
+                    share = (fz if dz else 1 - fz) * (fy if dy else 1 - fy) * (fx if dx else 1 - fx)
+                    if spread:
+                        grid[z + dz, y + dy, x + dx] += share * values[i]
+                    else:
+                        total += share * grid[z + dz, y + dy, x + dx]
+        if not spread:
+            values[i] = total

@@ -1,0 +1,1 @@
+"""The objects of a mask, and the outline or surface of each."""

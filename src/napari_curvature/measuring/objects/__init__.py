@@ -1,0 +1,1 @@
+"""Going through frames and objects; their statistics and tables."""

@@ -1,0 +1,173 @@
+"""Going through the frames of a label image, and through the objects of each."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from napari_curvature.engine.arrays import Array, as_array
+from napari_curvature.engine.checks import check_choice, check_number, check_switch
+from napari_curvature.engine.grid import Grid, Region
+from napari_curvature.engine.progress import run_tasks, stage
+from napari_curvature.engine.remarks import caution, remark
+from napari_curvature.measuring.edges.pixels import Pixels
+from napari_curvature.measuring.edges.stains import STAINS
+from napari_curvature.measuring.frames import Frame
+from napari_curvature.measuring.geometry.samples import Measured
+from napari_curvature.measuring.masks.census import bounding_boxes
+from napari_curvature.measuring.masks.parts import Parts
+from napari_curvature.measuring.objects.batches import Batch, Scene, batches_of
+from napari_curvature.measuring.objects.intensity import Band, named_channels
+
+ASK_TO_SPLIT = "Pass split=True"
+"""Part of a remark, which a widget words in its own way and a kymograph drops."""
+Digest = TypeVar("Digest")
+
+# The stain is read from about this many objects, in at most this many batches.
+_VOTERS, _VOTING_BATCHES = 48, 4
+
+
+class _Note(NamedTuple):
+    label: int
+    parts: int
+    measured: bool
+    on_edge: bool
+
+    @classmethod
+    def of(cls, one: Measured) -> "_Note":
+        on_edge = bool(one.stain) and any(piece.extras["on_edge"].any() for piece in one.pieces)
+        return cls(one.label, one.parts, bool(one.pieces), on_edge)
+
+
+class Survey:
+    """The checked arguments of one measurement. `measure_curvature` describes them."""
+
+    def __init__(
+        self,
+        labels: Array,
+        grid: Grid,
+        sigma: float | None = None,
+        *,
+        image: Any = None,
+        stain: str = "auto",
+        split: bool = False,
+        intensity: Any = None,
+        band_width: float | None = None,
+        band_side: str = "across",
+    ) -> None:
+        check_switch("split", split)
+        self.labels, self.grid, self.split = labels, grid, bool(split)
+        self.sigma = None if sigma is None else check_number("sigma", sigma)
+        self.stain = check_choice("stain", stain, ["auto", *STAINS])
+        self.image = None if image is None else self._like_labels(image, "image")
+        self.channels = {
+            name: self._like_labels(array, name)
+            for name, array in named_channels(intensity).items()
+        }
+        self.band = Band.checked(band_width, band_side, grid.spacing)
+
+    def run(
+        self,
+        digest: Callable[[list[Measured]], Sequence[Digest]],
+        frames: Sequence[tuple[int, ...]] | None = None,
+        only: Collection[int] | None = None,
+    ) -> list[Digest]:
+        """What `digest` makes of each object, by frame and label. It is called on each batch
+        as that is measured, so the points of a large frame need never be in memory together."""
+        frames = list(self.grid.frames()) if frames is None else frames
+        notes: list[_Note] = []
+        results: list[Digest] = []
+        blank = True
+        for number, index in enumerate(frames):
+            with stage(number / len(frames), (number + 1) / len(frames)):
+                with stage(0, 0.05):
+                    scene = self._scene(index)
+                with stage(0.05, 0.1):
+                    boxes = bounding_boxes(scene.labels, self.grid.frame_shape)
+                batches = batches_of({k: v for k, v in boxes.items() if only is None or k in only})
+                blank &= scene.image is not None and scene.image.is_blank
+                if scene.image and self.stain == "auto":
+                    self._choose_stain(scene, batches)
+                with stage(0.1, 1):
+                    done = run_tasks([partial(self._measure, scene, b, digest) for b in batches])
+            for note, result in sorted((p for batch in done for p in batch), key=lambda p: p[0]):
+                notes.append(note)
+                results.append(result)
+        self._comment(notes, blank)
+        return results
+
+    def _like_labels(self, data: Any, name: str) -> Array:
+        array = as_array(data, name)
+        if array.shape != self.labels.shape:
+            raise ValueError(
+                f"{name} has shape {array.shape} and labels has {self.labels.shape}: "
+                "give one channel, of the same shape as labels."
+            )
+        return array
+
+    def _scene(self, index: tuple[int, ...]) -> Scene:
+        labels = Frame(self.labels, self.grid, index)
+        parts = Parts(labels) if self.split or self.labels.dtype == bool else None
+
+        def pixels(array: Array) -> Pixels:
+            return Pixels(Frame(array, self.grid, index), labels)
+
+        return Scene(
+            self.grid,
+            index,
+            (parts or labels).__getitem__,
+            parts.sources if parts and self.split else None,
+            None if self.image is None else pixels(self.image),
+            {name: pixels(array) for name, array in self.channels.items()},
+        )
+
+    def _choose_stain(self, scene: Scene, batches: list[dict[int, Region]]) -> None:
+        """It stays "auto" until a frame shows something."""
+        largest = sorted(batches, key=_bulk, reverse=True)[:_VOTING_BATCHES]
+        share = _VOTERS // max(len(largest), 1)
+        tally = np.zeros(len(STAINS))
+        for boxes in largest:
+            tally += Batch(
+                scene, dict(list(boxes.items())[:: -(-len(boxes) // share)])
+            ).stain_votes()
+        if tally.any():
+            self.stain = list(STAINS)[int(tally.argmax())]
+            remark(f"The image shows {STAINS[self.stain]}: measured with stain={self.stain!r}.")
+
+    def _measure(
+        self,
+        scene: Scene,
+        boxes: Mapping[int, Region],
+        digest: Callable[[list[Measured]], Sequence[Digest]],
+    ) -> list[tuple[_Note, Digest]]:
+        stain = None if scene.image is None else "body" if self.stain == "auto" else self.stain
+        objects = Batch(scene, boxes).measure(self.sigma, stain, self.band)
+        notes = [_Note.of(one) for one in objects]
+        return list(zip(notes, digest(objects), strict=True))
+
+    def _comment(self, notes: list[_Note], blank: bool) -> None:
+        if not notes:
+            remark("labels holds no objects, so there is nothing to measure.")
+        elif self.image is not None and {n.on_edge for n in notes if n.measured} == {False}:
+            if blank:
+                raise ValueError(
+                    "image is blank, so it shows no edges: give the image that was segmented, "
+                    "or leave it out to measure the labels alone."
+                )
+            remark(
+                "The image shows no edge at any outline, so the labels were measured as they are. "
+                "Check that it is the channel that was segmented, and check stain."
+            )
+        if scattered := [note for note in notes if note.parts > 1]:
+            worst = max(scattered, key=lambda note: note.parts)
+            others = len({note.label for note in scattered}) - 1
+            caution(
+                f"Label {worst.label} lies in {worst.parts} separate pieces, which share one row"
+                + (f"; {others} more label(s) lie in pieces too" if others else "")
+                + f". {ASK_TO_SPLIT} to measure each piece as an object."
+            )
+
+
+def _bulk(boxes: Mapping[int, Region]) -> int:
+    return sum(part.stop - part.start for box in boxes.values() for part in box)

@@ -1,0 +1,1 @@
+"""Curvature of a path or polygon given by its vertices."""

@@ -1,0 +1,1 @@
+"""From layers to Stacks, and from results to layers."""

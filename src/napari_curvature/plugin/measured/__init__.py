@@ -1,0 +1,1 @@
+"""A measurement on screen: making it, drawing it and keeping it up to date."""

@@ -1,0 +1,127 @@
+"""Measurements as layers: coloured outlines or filaments, or a coloured surface."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from napari.layers import Surface, Vectors
+
+from napari_curvature.engine.grid import Grid
+from napari_curvature.plugin.layers.appearance import SIGNED_LIGHT, robust_limits
+from napari_curvature.recipes.charts import title_of
+from napari_curvature.recipes.measurement import Measurement
+
+# napari goes through all of them at each move of a slider.
+_MOST_SEGMENTS, _FEWEST_PER_OUTLINE = 400_000, 8
+
+
+def in_voxels(points: np.ndarray, index: tuple[int, ...], grid: Grid) -> np.ndarray:
+    """Physical positions in one frame, as indices of the whole array."""
+    voxels = np.empty((len(points), len(grid.shape)))
+    voxels[:, grid.dims], voxels[:, grid.outer_dims] = points / grid.spacing, index
+    return voxels
+
+
+class Drawing:
+    """The vertices of all objects and whose each is. It can be made on any thread."""
+
+    def __init__(self, done: Measurement) -> None:
+        self.done = done
+        pieces = [(row, one, p) for row, one in enumerate(done.objects) for p in one.pieces]
+        self.solid = any(len(piece.faces) for *_, piece in pieces)
+        total = sum(len(piece.points) for *_, piece in pieces)
+        points, rows, links, start = [np.empty((0, len(done.grid.shape)))], [], [], 0
+        values: dict[str, list[np.ndarray]] = {}
+        for row, one, piece in pieces:
+            step = min(total // _MOST_SEGMENTS + 1, len(piece.points) // _FEWEST_PER_OUTLINE)
+            thinned = slice(None, None, 1 if self.solid else max(step, 1))
+            points.append(in_voxels(piece.points[thinned], one.index, done.grid))
+            count = len(points[-1])
+            ends = np.arange(count - (not piece.closed))
+            links.append(
+                start + (piece.faces if self.solid else np.column_stack([ends, (ends + 1) % count]))
+            )
+            rows.append(np.full(count, row))
+            for name, column in piece.values.items():
+                values.setdefault(name, []).append(column[thinned])
+            start += count
+        self.points, self.rows = np.concatenate(points), np.concatenate([np.empty(0, int), *rows])
+        self.links = np.concatenate([np.empty((0, 2 + self.solid), int), *links])
+        """The two ends of each segment, or the three corners of each face."""
+        self.values = {name: np.concatenate(parts) for name, parts in values.items()}
+
+    def to_layer(self, common: dict[str, Any]) -> Any:
+        if self.solid:
+            mesh = self.points, self.links, self.values["curvature"]
+            layer = Surface(mesh, shading="smooth", blending="opaque", **common)
+            layer.colorbar.position, layer.colorbar.visible = "bottom_right", True
+        else:
+            # Wide enough to see, whatever the size of the image.
+            width = max(np.ptp(self.points[:, self.done.grid.dims], axis=0).max() / 260, 0.7)
+            layer = Vectors(
+                self._segments(self.links[:1]),
+                edge_width=min(width, 4),
+                length=1.3,
+                vector_style="line",
+                opacity=1,
+                **common,
+            )
+        layer.name_overlay.font_size = 9
+        layer.name_overlay.position, layer.name_overlay.visible = "bottom_right", True
+        return layer
+
+    def colour(self, layer: Any, kept: np.ndarray, by: str) -> None:
+        """Show the `kept` objects, coloured by a quantity of their points or by a column."""
+        per_point = by in self.values
+        values = self.values[by] if per_point else self.done.table[by].to_numpy(float)[self.rows]
+        links = self.links[(kept[self.rows] & np.isfinite(values))[self.links[:, 0]]]
+        layer.name = title_of(by, self.done)
+        layer.opacity = float(len(links) > 0)
+        if not len(links):
+            return
+        colours, limits = _scale(
+            values[links[:, 0]], by, per_point and "too_small" in self.done.table
+        )
+        if self.solid:
+            layer.data = self.points, links, np.nan_to_num(values)
+            layer.colormap, layer.contrast_limits_range, layer.contrast_limits = (
+                colours,
+                limits,
+                limits,
+            )
+            return
+        with layer.events.blocker_all():
+            layer.edge_color = "white"
+            layer.data = self._segments(links)
+            layer.features = {"value": values[links].mean(axis=1)}
+        layer.edge_colormap = colours
+        layer.edge_color = "value"
+        layer.edge_color_mode = "colormap"
+        layer.edge_contrast_limits = limits
+        layer.refresh_colors()
+        layer.refresh()
+        _add_colour_bar(layer)
+
+    def _segments(self, links: np.ndarray) -> np.ndarray:
+        starts, ends = self.points[links.T]
+        return np.stack([starts, ends - starts], axis=1)
+
+
+def _scale(values: np.ndarray, name: str, of_outline: bool) -> tuple[Any, tuple[float, float]]:
+    if name == "shape_index":
+        return SIGNED_LIGHT, (-1, 1)
+    if (of_outline and name != "curvedness") or values.min() < 0 < values.max():
+        return SIGNED_LIGHT, robust_limits(values, True, 0.98)
+    low, high = np.quantile(values, (0.01, 0.99)).tolist()
+    return "plasma", (low, high if high > low else low + 1)
+
+
+def _add_colour_bar(layer: Vectors) -> None:
+    # napari 0.9 offers a colour bar for Points and not for Vectors, which are coloured alike.
+    with suppress(AttributeError, ImportError):
+        from napari.components.overlays import ColorBarOverlay
+
+        if "colorbar" not in layer._overlays:
+            layer._overlays["colorbar"] = ColorBarOverlay(
+                colormanager_attribute="_edge", position="bottom_right", visible=True
+            )

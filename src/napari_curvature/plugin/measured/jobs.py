@@ -1,0 +1,162 @@
+"""What Measure curvature does with each kind of layer. Each job runs off the GUI thread."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.layers import Shapes, Surface
+
+from napari_curvature.engine.arrays import read_regions
+from napari_curvature.engine.grid import resolve_grid
+from napari_curvature.engine.progress import stage
+from napari_curvature.measuring.filaments.snapping import snap_path
+from napari_curvature.measuring.geometry.samples import Measured
+from napari_curvature.measuring.meshes.function import measure_mesh
+from napari_curvature.measuring.paths.function import measure_path
+from napari_curvature.plugin.layers.appearance import sample_of
+from napari_curvature.plugin.layers.masks import outlines_of
+from napari_curvature.plugin.layers.placement import between
+from napari_curvature.plugin.layers.source import LayerSource
+from napari_curvature.plugin.measured.drawing import Drawing
+from napari_curvature.plugin.widgets.table_panel import Outcome
+from napari_curvature.recipes.measurement import Measurement, measure
+from napari_curvature.recipes.script import Input, script_for_mesh, script_for_paths
+from napari_curvature.stack.calibration import Calibration
+from napari_curvature.stack.calls import grey
+from napari_curvature.stack.labels import looks_like_labels
+from napari_curvature.stack.stack import Stack
+
+_MOST_CLICKS = 48
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `measure_curvature`. Those that are layers stand apart."""
+
+    options: dict[str, Any]
+    layers: dict[str, LayerSource]
+
+    def parameters(self) -> dict[str, Any]:
+        return self.options | {name: source.stack() for name, source in self.layers.items()}
+
+    def recorded(self, calibration: Calibration) -> dict[str, Any]:
+        inputs = {name: Input(source.history()) for name, source in self.layers.items()}
+        layout = {
+            "axes": calibration.axes,
+            "spacing": calibration.spacing,
+            "unit": calibration.unit,
+        }
+        return self.options | inputs | layout | {"frame_interval": calibration.frame_interval}
+
+
+def labels_in(source: LayerSource) -> int:
+    """napari opens saved labels as an image. How many a sample shows: 0 for a real image."""
+    stack = source.stack()
+    if "S" in stack.axes or not looks_like_labels(stack):
+        return 0
+    values = np.unique(sample_of(stack.data, stack.axes))
+    return len(values) - 1 if values[0] == 0 else 0
+
+
+def of_labels(labels: Stack, history: dict[str, Any], settings: Settings) -> Outcome:
+    done = measure(labels, settings.parameters())
+    step = {"operation": "measure_curvature", "parameters": settings.recorded(done.calibration)}
+    history = history | {"steps": [*history["steps"], step]}
+    return Outcome(Drawing(done), history, beneath=settings.layers.get("image"))
+
+
+def of_shapes(layer: Shapes, calibration: Calibration, settings: Settings) -> Callable[[], Outcome]:
+    """With an image, the shapes snap to it, and are measured on its voxels."""
+    sigma, outlines, image = (
+        settings.options["sigma"],
+        outlines_of(layer),
+        settings.layers.get("image"),
+    )
+    shape: tuple[int, ...] = (2,) * layer.ndim
+    if image is not None:
+        if image.layer.ndim != layer.ndim:
+            raise ValueError(
+                f"'{layer.name}' needs as many dimensions as '{image.name}' to snap to it."
+            )
+        matrix, calibration, shape = (
+            between(layer, image.layer),
+            image.calibration,
+            image.data.shape[: layer.ndim],
+        )
+        outlines = [(points @ matrix[:-1, :-1].T + matrix[:-1, -1], c) for points, c in outlines]
+    grid = resolve_grid(shape, calibration.axes[: layer.ndim], calibration.spacing, per_plane=True)
+    if any(np.ptp(points[:, grid.outer_dims], axis=0).sum() > 0.5 for points, _ in outlines):
+        raise ValueError("A shape is not in one image plane: draw it in the usual 2D view.")
+    indices = [
+        tuple(points[0, list(grid.outer_dims)].round().astype(int).tolist())
+        for points, _ in outlines
+    ]
+    paths = [(points[:, grid.dims] * grid.spacing, closed) for points, closed in outlines]
+    # A rectangle's sides are straight and its corners have no finite curvature.
+    curved = [image is not None or kind not in ("line", "rectangle") for kind in layer.shape_type]
+
+    def snapped(
+        image: LayerSource, index: tuple[int, ...], points: np.ndarray, closed: bool
+    ) -> Any:
+        plane = grid.frame_view(
+            read_regions((grey(image.stack()) or image).data, [grid.region(index)])[0]
+        )
+        options = {"closed": closed, "stain": settings.options["stain"], "spacing": grid.spacing}
+        # An ellipse has far more vertices than anyone clicks.
+        return snap_path(points[:: -(-len(points) // _MOST_CLICKS)], plane, **options), closed
+
+    def work() -> Outcome:
+        if image is not None:
+            paths[:] = [snapped(image, i, *path) for i, path in zip(indices, paths, strict=True)]
+        objects = [
+            Measured(
+                indices[: number + 1].count(index),
+                index,
+                measure_path(*path, sigma) if curved[number] else [],
+            )
+            for number, (index, path) in enumerate(zip(indices, paths, strict=True))
+        ]
+        measured = [path for path, one in zip(paths, objects, strict=True) if one.pieces]
+        step = {
+            "operation": "contour_curvature",
+            "parameters": {"sigma": sigma, "spacing": grid.spacing},
+        }
+        drawing = Drawing(Measurement.of(objects, grid, calibration))
+        return Outcome(
+            drawing,
+            {"steps": [step]},
+            beneath=image,
+            script=partial(script_for_paths, measured, sigma),
+        )
+
+    return work
+
+
+def of_surface(
+    layer: Surface, calibration: Calibration, sigma: float | None
+) -> Callable[[], Outcome]:
+    """Each connected part is an object. Further axes, such as time, each have their own mesh."""
+    vertices, faces = np.array(layer.vertices, float), np.array(layer.faces)
+    if vertices.shape[1] != layer.ndim or len(calibration.spacing) != 3:
+        raise ValueError(f"'{layer.name}' is no surface in 3D: check Axes and voxel size.")
+    grid = resolve_grid((2,) * layer.ndim, calibration.axes, calibration.spacing)
+    points = vertices[:, grid.dims] * grid.spacing
+    frames = np.rint(vertices[faces[:, 0]][:, grid.outer_dims]).astype(int)
+
+    def work() -> Outcome:
+        indices = sorted(set(map(tuple, frames.tolist())))
+        objects = []
+        for number, index in enumerate(indices):
+            with stage(number / len(indices), (number + 1) / len(indices)):
+                objects += measure_mesh(points, faces[(frames == index).all(axis=1)], sigma, index)
+        step = {"operation": "mesh_curvature", "parameters": {"sigma": sigma}}
+        script = partial(
+            script_for_mesh, layer.name, grid.dims, grid.spacing, sigma, calibration.unit
+        )
+        return Outcome(
+            Drawing(Measurement.of(objects, grid, calibration)), {"steps": [step]}, script=script
+        )
+
+    return work

@@ -1,0 +1,140 @@
+"""One measurement on screen: its layer, the table and the canvas, each answering the others."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Labels, Layer
+from qtpy.QtCore import QObject
+
+from napari_curvature.plugin.layers.placement import full_resolution, placement, to_world
+from napari_curvature.plugin.measured.drawing import Drawing, in_voxels
+from napari_curvature.plugin.measured.marker import go_to, mark
+from napari_curvature.plugin.widgets.docks import show_below
+from napari_curvature.plugin.widgets.measurements_view import DOCK_NAME, MeasurementsView
+
+# On screen, in pixels.
+_CLICK_REACH, _STILL = 12, 4
+
+
+class Linked(QObject):
+    """It lasts until the table shows another measurement."""
+
+    def __init__(self, viewer: Viewer, measured: Layer, drawing: Drawing, metadata: Any) -> None:
+        self.view: MeasurementsView = show_below(viewer, DOCK_NAME, MeasurementsView)
+        for earlier in self.view.findChildren(Linked):
+            earlier.end()
+        super().__init__(self.view)
+        self.viewer, self.measured, self.drawing = viewer, measured, drawing
+        self.live, self._place = True, placement(measured)
+        self.layer = None
+        if len(drawing.points):
+            self.layer = drawing.to_layer(self._place | {"metadata": metadata})
+        self.view.looks_changed.connect(self._colour)
+        self.view.row_picked.connect(self._go_to_row)
+        self.view.hovered.connect(self._mark)
+        self.view.show_measurement(drawing.done)
+        if self.layer is not None:
+            viewer.add_layer(self.layer)
+        viewer.mouse_drag_callbacks.append(self._on_press)
+
+    def update(self, drawing: Drawing) -> None:
+        self.drawing = drawing
+        self.view.show_measurement(drawing.done, edited=True)
+
+    def end(self) -> None:
+        self.live = False
+        self.view.looks_changed.disconnect(self._colour)
+        self.view.row_picked.disconnect(self._go_to_row)
+        self.view.hovered.disconnect(self._mark)
+        self.viewer.mouse_drag_callbacks.remove(self._on_press)
+        self.setParent(None)  # type: ignore[arg-type]
+        if self.layer is not None:
+            self.layer.visible = False
+
+    def _colour(self) -> None:
+        if self.layer is not None and len(self.drawing.points):
+            self.drawing.colour(self.layer, self.view.kept, self.view.colour_by.currentData())
+        elif self.layer is not None:
+            self.layer.opacity = 0
+
+    def _spot(self, row: int, point: np.ndarray | None = None) -> np.ndarray | None:
+        done = self.drawing.done
+        one = done.objects[row]
+        if point is None and one.pieces:
+            points = one.pieces[0].points
+            point = points.mean(axis=0) if one.pieces[0].closed else points[len(points) // 2]
+        point = np.array(one.centre) if point is None else point
+        return in_voxels(point[None], one.index, done.grid)[0] if point.size else None
+
+    def _go_to_row(self, row: int) -> None:
+        if self.layer in self.viewer.layers and (spot := self._spot(row)) is not None:
+            go_to(self.viewer, np.array(self.measured.data_to_world(spot)), centre=True)
+            self._point_out(row)
+
+    def _point_out(self, row: int) -> None:
+        mark(self.viewer, self._place, self._spot(row))
+        if isinstance(self.measured, Labels):
+            # For the brush, and for a kymograph.
+            one = self.drawing.done.objects[row]
+            self.measured.selected_label = one.source_label or one.label
+
+    def _mark(self, point: np.ndarray | None) -> None:
+        spot = (
+            None
+            if point is None or self.layer not in self.viewer.layers
+            else self._spot(self.view.row, point)
+        )
+        if spot is not None:
+            go_to(self.viewer, np.array(self.measured.data_to_world(spot)), centre=False)
+        mark(self.viewer, self._place, spot)
+
+    def _on_press(self, viewer: Viewer, event: Any) -> Iterator[None]:
+        if self.layer not in viewer.layers:
+            return
+        start, position, direction = np.array(event.pos), event.position, event.view_direction
+        yield
+        while event.type == "mouse_move":
+            yield
+        active = viewer.layers.selection.active
+        # A drag pans, and in any other mode a click paints or draws.
+        if (
+            abs(event.pos - start).max() > _STILL
+            or getattr(active, "mode", "pan_zoom") != "pan_zoom"
+        ):
+            return
+        if (row := self.row_at(np.array(position), direction)) is not None:
+            self.view.select(row)
+            self._point_out(row)
+
+    def row_at(self, world: np.ndarray, direction: Any) -> int | None:
+        done, layer = self.drawing.done, self.measured
+        world = world[-layer.ndim :]
+        voxel = np.rint(layer.world_to_data(world)).astype(int)
+        index = tuple(voxel[list(done.grid.outer_dims)].tolist())
+        if (
+            isinstance(layer, Labels)
+            and direction is None
+            and (voxel >= 0).all()
+            and (voxel < done.grid.shape).all()
+        ):
+            label = int(full_resolution(layer)[tuple(voxel)])
+            column = done.table.get("source_label", done.table["label"]).to_numpy()
+            rows = [
+                row for row in np.flatnonzero(column == label) if done.objects[row].index == index
+            ]
+            if len(rows) == 1:
+                return int(rows[0])
+        here = np.flatnonzero((self.drawing.points[:, done.grid.outer_dims] == index).all(axis=1))
+        matrix = to_world(layer)
+        offsets = self.drawing.points[here] @ matrix[:-1, :-1].T + matrix[:-1, -1] - world
+        offsets[:, done.grid.outer_dims] = 0
+        depth = np.zeros(len(here)) if direction is None else offsets @ direction[-layer.ndim :]
+        aside = np.sqrt(np.maximum((offsets**2).sum(axis=1) - depth**2, 0))
+        near = np.flatnonzero(aside < _CLICK_REACH / self.viewer.scene.camera.zoom)
+        return (
+            int(self.drawing.rows[here[near[(depth + aside)[near].argmin()]]])
+            if len(near)
+            else None
+        )

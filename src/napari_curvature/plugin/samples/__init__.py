@@ -1,0 +1,1 @@
+"""Sample data, made here so that it needs no download."""
