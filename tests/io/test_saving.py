@@ -1,5 +1,7 @@
 import errno
+import gc
 import json
+import pickle
 import shutil
 import subprocess
 import sys
@@ -16,6 +18,7 @@ from napari_ome_zarr import napari_get_reader
 from PIL import Image
 
 import napari_curvature as nc
+from napari_curvature.engine.arrays import source_of
 from napari_curvature.engine.plans import MEMORY_SETTING
 from napari_curvature.engine.progress import Cancelled, Monitor, monitored
 
@@ -233,3 +236,17 @@ def test_a_long_flow_of_a_large_volume_goes_through_the_disk_unchanged(tmp_path,
         nc.save_stack(tmp_path / name, nc.wmc_flow(zarr.array(volume), 30))
     assert seen == {"spill-0", "spill-1"}
     np.testing.assert_array_equal(nc.open_stack(tmp_path / name).data, nc.wmc_flow(volume, 30))
+
+
+def test_a_stack_keeps_its_source_when_opened_twice_or_pickled(tmp_path):
+    path = tmp_path / "in.tif"
+    nc.save_stack(path, np.eye(40))
+    first = nc.open_stack(path)
+    nc.open_stack(path)
+    gc.collect()
+    for stack in (first, pickle.loads(pickle.dumps(first)), first.select(X=slice(30))):
+        np.testing.assert_array_equal(source_of(stack.data)[:9, :9], np.eye(9))
+        assert source_of(stack.data + 1) is source_of(stack.data.persist()) is None
+        for result in (nc.wmc_flow(stack), nc.tc_inpaint(da.ones(stack.shape), stack.data)):
+            with pytest.raises(ValueError, match="would change the input"):
+                nc.save_stack(path, result, overwrite=True)

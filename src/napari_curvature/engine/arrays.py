@@ -3,10 +3,10 @@
 import sys
 import uuid
 from typing import Any, Protocol, TypeAlias
-from weakref import WeakValueDictionary
 
 import dask.array as da
 import numpy as np
+from dask.highlevelgraph import HighLevelGraph
 
 from napari_curvature.engine.grid import CHANNEL_AXES, SPATIAL_AXES, Grid, Region
 
@@ -25,9 +25,6 @@ class Source(Protocol):
     def __getitem__(self, region: Any, /) -> Any: ...
 
 
-_sources: WeakValueDictionary[str, Source] = WeakValueDictionary()
-
-
 def wrap_source(source: Source, chunks: Any, name: str | None = None) -> da.Array:
     """A dask array over `source`, from which the engine reads blocks and halos directly.
 
@@ -37,19 +34,20 @@ def wrap_source(source: Source, chunks: Any, name: str | None = None) -> da.Arra
     name = name or f"source-{uuid.uuid4().hex}"
     meta = np.empty((0,) * source.ndim, source.dtype)
     array: da.Array = da.from_array(source, chunks=chunks, name=name, meta=meta, fancy=False)
-    _sources[array.name] = source
+    # On its layer of the graph, which every copy, pickle and result of the array takes along.
+    vars(array.dask.layers[name])["source"] = source
     return array
 
 
 def source_of(array: da.Array) -> Source | None:
     """What `wrap_source` wrapped, if `array` is still exactly that."""
-    return _sources.get(array.name)
+    return getattr(array.dask.layers.get(array.name), "source", None)
 
 
-def sources_under(array: da.Array) -> list[Source]:
-    """Every wrapped source that `array` is computed from."""
-    layers = array.dask.layers
-    return [source for name, source in _sources.items() if any(name in key for key in layers)]
+def made_from(result: da.Array, array: Array) -> da.Array:
+    """`result`, with `array` in its graph even if it reads that array's source directly."""
+    graph = HighLevelGraph.merge(result.dask, getattr(array, "dask", result.dask))
+    return da.Array(graph, result.name, result.chunks, meta=result)
 
 
 def as_array(data: Any, name: str = "image") -> Array:

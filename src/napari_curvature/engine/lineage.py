@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 from dask.base import tokenize
 
-from napari_curvature.engine.arrays import Array
+from napari_curvature.engine.arrays import Array, made_from
 
 
 class Step(TypedDict):
@@ -53,4 +53,4 @@ def named(result: da.Array, image: Array, steps: list[Step]) -> da.Array:
     # Not map_blocks, which in older dask adds a token of its own to the name.
     dims = tuple(range(result.ndim))
     renamed = da.blockwise(np.asarray, dims, result, dims, name=name, meta=result._meta)
-    return remember(renamed, steps, derivation_of(result))
+    return remember(made_from(renamed, image), steps, derivation_of(result))

@@ -12,7 +12,7 @@ from dask.array.overlap import overlap_internal
 from dask.base import tokenize
 from dask.utils import format_bytes
 
-from napari_curvature.engine.arrays import Array, Source, float_dtype, source_of
+from napari_curvature.engine.arrays import Array, Source, float_dtype, made_from, source_of
 from napari_curvature.engine.blocks import Block, Chunks, blocks_of, grow, overlap, spans
 from napari_curvature.engine.grid import Grid, Region, resolve_grid
 from napari_curvature.engine.job import Job, plan_frame, with_halo
@@ -197,4 +197,4 @@ def _with_halos(array: Array, chunks: Chunks, halo: tuple[int, ...]) -> da.Array
         meta=np.empty((0,) * array.ndim, array.dtype),
         name=f"halos-{lazy.name}-{tokenize(chunks, halo)}",
     )
-    return read
+    return made_from(read, lazy)

@@ -85,6 +85,8 @@ def read_stack(
     axes = check_axes(contents.levels[0].shape, _name_axes(contents) if axes is None else axes)
     sizes = _voxel_sizes(contents, axes)
     name = name_for(contents.files, str(place), series or 0, axes)
+    for source in contents.levels:
+        vars(source)["files"] = contents.files
     levels = [
         wrap_source(s, _chunks(s, axes), f"{name}-{i}") for i, s in enumerate(contents.levels)
     ]

@@ -10,11 +10,10 @@ import dask.array as da
 import numpy as np
 from dask.base import tokenize
 
-from napari_curvature.engine.arrays import sources_under
+from napari_curvature.engine.views import Pixels
 
 # Listing all chunks of a terabyte would take minutes on a network drive.
 _MOST_STAMPED = 20_000
-_opened: dict[str, Sequence[Path]] = {}
 
 
 def name_for(files: Sequence[Path], *selection: object) -> str:
@@ -24,9 +23,7 @@ def name_for(files: Sequence[Path], *selection: object) -> str:
         for file in files
         for path in itertools.islice(_walk(file), _MOST_STAMPED)
     ]
-    name = f"stack-{tokenize(stamps, selection)}"
-    _opened[name] = files
-    return name
+    return f"stack-{tokenize(stamps, selection)}"
 
 
 def stamp_of(path: Path) -> tuple[int, int]:
@@ -49,18 +46,14 @@ def _walk(path: Path) -> Iterator[Path]:
         yield from (Path(folder, name) for name in sorted(names))
 
 
-def files_behind(array: object) -> list[Path]:
-    if not isinstance(array, da.Array):
-        return _files_of(array)
-    layers = array.dask.layers
-    files = [
-        path for name in _opened if any(name in layer for layer in layers) for path in _opened[name]
-    ]
-    wrapped = [layer[name] for name, layer in layers.items() if name.startswith("original-")]
-    return files + [path for held in (*wrapped, *sources_under(array)) for path in _files_of(held)]
-
-
-def _files_of(stored: object) -> list[Path]:
+def files_behind(stored: object) -> list[Path]:
+    if isinstance(stored, da.Array):
+        layers = stored.dask.layers
+        held = [layer[name] for name, layer in layers.items() if name.startswith("original-")]
+        held += [getattr(layer, "source", None) for layer in layers.values()]
+        return list(dict.fromkeys(path for one in held for path in files_behind(one)))
+    if isinstance(stored, Pixels):
+        return [*getattr(stored, "files", ()), *files_behind(getattr(stored, "source", None))]
     while isinstance(stored, np.ndarray) and isinstance(stored.base, np.ndarray):
         stored = stored.base
     if isinstance(stored, np.memmap) and stored.filename:
