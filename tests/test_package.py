@@ -20,7 +20,7 @@ MAY_IMPORT = {
     "stack": {"engine"},
     "io": {"engine", "stack"},
     "methods": {"engine", "stack", "io", "kernels"},
-    "measuring": {"engine", "stack", "kernels", "methods"},
+    "measuring": {"engine", "stack", "kernels"},
     "recipes": {"engine", "stack", "io", "methods", "measuring"},
     "cli": {"engine", "stack", "io", "methods", "measuring", "recipes"},
     "plugin": {"engine", "stack", "io", "methods", "measuring", "recipes"},

@@ -25,6 +25,7 @@ from .methods.smooth.function import area_smooth as area_smooth
 from .plugin.layers.results import apply_to_layer as apply_to_layer
 from .plugin.layers.stacks import layer_to_stack as layer_to_stack
 from .plugin.layers.stacks import stack_to_layers as stack_to_layers
+from .recipes.cells import measure_cells as measure_cells
 from .recipes.exports import save_outlines as save_outlines
 from .recipes.figure import save_figure as save_figure
 from .stack.stack import Stack as Stack

@@ -77,6 +77,8 @@ def test_run_outlines_every_cell_and_one_click_saves_a_figure(viewer, measured, 
     paragraph = QApplication.clipboard().text()
     assert all(part in paragraph for part in ("0.5 µm", "segment_cells", "Arridge", "stain='body'"))
     space = {}
+    assert "nc.measure_cells(" in measured.script()
+    assert "edges_from" not in measured.script()
     exec(measured.script(), space)
     pd.testing.assert_frame_equal(space["result"], table)
 

@@ -52,6 +52,7 @@ _SPECIAL: dict[str, dict[str, Any]] = {
     "filters": _FILE,
     "image": _FILE,
     "intensity": _FILE,
+    "edges_from": _FILE,
     "edges": {"type": str},
     "label": {"type": int},
     "noise": {"type": Numbers, "help": "Its standard deviation, or one per channel as 3,5.5."},
@@ -65,15 +66,19 @@ _POINTS: dict[str, dict[str, Any]] = {
 _IMAGE_CHANNEL: dict[str, dict[str, Any]] = {
     "image_channel": {"type": int, "help": "Only this channel of --image, from 0."}
 }
+_OUTLINES: dict[str, dict[str, Any]] = _POINTS | {
+    "outlines": _FILE | {"help": "Also save ImageJ ROIs (.zip), or surfaces (.ply, .vtk)."}
+}
 EXTRAS: dict[str, dict[str, dict[str, Any]]] = {
     "filaments": _POINTS,
     "kymograph": _IMAGE_CHANNEL | {"figure": _POINTS["figure"]},
     "track": {"table": _FILE | {"default": True, "help": "By default OUT_tracks.csv."}},
     "mesh": {"outlines": _FILE | {"help": "Also save the mesh with its values (.ply, .vtk)."}},
+    "measure-cells": _OUTLINES
+    | {"labels": _FILE | {"default": True, "help": "By default OUT_labels.ome.tif."}},
     "measure": {
         **_IMAGE_CHANNEL,
-        **_POINTS,
-        "outlines": _FILE | {"help": "Also save ImageJ ROIs (.zip), or surfaces (.ply, .vtk)."},
+        **_OUTLINES,
         "find_cells": {
             "action": "store_true",
             "help": "IN is a raw image: find its cells, track them if there is a T, and save "

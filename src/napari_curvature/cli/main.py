@@ -26,7 +26,7 @@ from napari_curvature.io.opening import read_stack
 from napari_curvature.io.saving import FORMATS
 from napari_curvature.methods.filters.function import Filters
 from napari_curvature.recipes.batch import FileJob, Partner, into_folder, readable
-from napari_curvature.recipes.catalogue import COMMANDS
+from napari_curvature.recipes.catalogue import COMMANDS, Operation
 from napari_curvature.recipes.outputs import BESIDE
 from napari_curvature.stack.stack import Stack
 
@@ -82,6 +82,8 @@ def _run(options: Namespace, opening: dict[str, Any]) -> int:
     names = [*parameter_names(operation.function), *EXTRAS.get(options.command, ())]
     given = {name: getattr(options, name) for name in names if name != "image_channel"}
     parameters = {name: _resolve(name, value, options) for name, value in given.items()}
+    if operation.command == "measure":
+        operation, parameters = _with_or_without_finding(parameters)
     also_read = [v for name, v in given.items() if isinstance(v, Path) and name not in BESIDE]
     if len(options.inputs) > 1 and any(isinstance(given.get(name), Path) for name in BESIDE):
         raise ValueError("With several inputs, further outputs such as --points take no file name.")
@@ -112,8 +114,17 @@ def _run(options: Namespace, opening: dict[str, Any]) -> int:
     return 1 if failures else 0
 
 
+def _with_or_without_finding(parameters: dict[str, Any]) -> tuple[Operation, dict[str, Any]]:
+    """`measure --find-cells` is `measure-cells`, with other names for two flags."""
+    finding = {"diameter": parameters.pop("diameter"), "track": not parameters.pop("no_tracking")}
+    if not parameters.pop("find_cells"):
+        return COMMANDS["measure"], parameters
+    finding |= {"edges_from": parameters.pop("image"), "labels": True}
+    return COMMANDS["measure-cells"], parameters | finding
+
+
 def _resolve(name: str, value: Any, options: Namespace) -> Any:
-    if isinstance(value, Path) and name in ("image", "intensity"):
+    if isinstance(value, Path) and name in ("image", "intensity", "edges_from"):
         return Partner(value, options.image_channel if name == "image" else None)
     if isinstance(value, Path) and name not in BESIDE:
         return Filters.load(value) if name == "filters" else read_stack(value).data

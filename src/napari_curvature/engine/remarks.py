@@ -10,22 +10,34 @@ from contextvars import ContextVar
 _heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
 
 
+class Caution(str):
+    """A remark about a result that is probably not what the user wants."""
+
+    in_window: str
+    """The same for someone who clicks, and so has no arguments to pass."""
+
+
 def remark(text: str) -> None:
     """Call this on the thread that called the operation, not inside a block."""
     heard = _heard.get()
-    if heard is None:
+    if heard is not None:
+        heard += [text] * (text not in heard)
+    elif isinstance(text, Caution):
+        warnings.warn(str(text), stacklevel=_depth())
+    else:
         # The lowest level that Python prints in a script that has set up no logging.
         logging.getLogger("napari_curvature").warning(text)
-    elif text not in heard:
-        heard.append(text)
 
 
-def caution(text: str) -> None:
-    """A remark about a result that is probably not what the user wants."""
-    if _heard.get() is None:
-        warnings.warn(text, stacklevel=_depth())
-    else:
-        remark(text)
+def caution(text: str, in_window: str | None = None) -> None:
+    """It stays a warning when it is collected and passed on."""
+    said = Caution(text)
+    said.in_window = in_window or text
+    remark(said)
+
+
+def for_window(text: str) -> str:
+    return text.in_window if isinstance(text, Caution) else text
 
 
 def _depth() -> int:

@@ -22,6 +22,8 @@ class Operation:
     paper: str = ""
     """Which paper to cite: see `paragraph.py`."""
     reads: Literal["stack", "mesh"] = "stack"
+    in_full: str = ""
+    """If the function gives a bare table: "module:name" of one whose result holds more."""
 
     @property
     def function(self) -> Callable[..., Any]:
@@ -55,7 +57,10 @@ _LIST = [
     Operation("tc_admm", "admm", "image", "They were denoised by total curvature, through ADMM",
               "denoised", paper="total"),
     Operation("measure_curvature", "measure", "table", "Each object's curvature was measured",
-              title="Measure curvature", paper="contour"),
+              title="Measure curvature", paper="contour",
+              in_full="napari_curvature.recipes.measurement:measure_to_shelf"),
+    Operation("measure_cells", "measure-cells", "table", "Cells were found and measured",
+              paper="contour"),
     Operation("track_cells", "track", "tracks", "Cells were tracked through their divisions",
               "tracked", "Track cells"),
     Operation("kymograph", "kymograph", "table", "One outline was followed through time",

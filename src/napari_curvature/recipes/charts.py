@@ -9,7 +9,7 @@ import numpy as np
 from napari_curvature.measuring.geometry.curves import arc_lengths
 from napari_curvature.measuring.geometry.samples import Measured
 from napari_curvature.measuring.objects.correlation import binned_intensity
-from napari_curvature.recipes.measurement import Measurement
+from napari_curvature.measuring.objects.result import Measurement
 from napari_curvature.stack.units import shown
 
 Chart = Callable[[Any, Measurement, int, str], None]

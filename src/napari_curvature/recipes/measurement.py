@@ -1,88 +1,79 @@
-"""Measured objects together with their table: what the widgets show and the command saves."""
+"""Measuring a Stack so that its objects are kept, for a widget to show or the command to save."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from napari_curvature.engine.grid import Grid, resolve_grid
+from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.measuring.filaments.function import trace_filaments
 from napari_curvature.measuring.geometry.samples import Measured, Samples
-from napari_curvature.measuring.objects.function import measure_curvature, measure_objects
+from napari_curvature.measuring.objects.function import measure_curvature
+from napari_curvature.measuring.objects.result import Measurement
+from napari_curvature.measuring.objects.shelf import Shelf
+from napari_curvature.measuring.objects.survey import Survey
 from napari_curvature.measuring.objects.tables import (
+    Row,
     axis_letters,
-    object_table,
+    object_rows,
     outer_column_names,
-    point_table,
 )
 from napari_curvature.stack.calibration import Calibration
 from napari_curvature.stack.calls import grey, unpacked
-from napari_curvature.stack.stack import Stack
+from napari_curvature.stack.stack import Stack, calibrated
 
 _LAYOUT = ("labels", "axes", "spacing", "per_plane", "unit", "frame_interval")
 
 
-@dataclass(frozen=True)
-class Measurement:
-    objects: list[Measured]
-    grid: Grid
-    calibration: Calibration
-    table: pd.DataFrame
-    """A row for each of `objects`."""
-
-    @classmethod
-    def of(cls, objects: list[Measured], grid: Grid, calibration: Calibration) -> "Measurement":
-        table = object_table(objects, grid, calibration.unit, calibration.frame_interval)
-        return cls(objects, grid, calibration, table)
-
-    def points(self) -> pd.DataFrame:
-        return point_table(
-            self.objects, self.grid, self.calibration.unit, self.calibration.frame_interval
-        )
-
-    def only(self, rows: Sequence[int] | np.ndarray) -> "Measurement":
-        table = self.table.iloc[np.asarray(rows, int)].reset_index(drop=True)
-        return replace(self, objects=[self.objects[row] for row in rows], table=table)
-
-    def updated(
-        self, index: tuple[int, ...], labels: Collection[int] | None, fresh: "Measurement"
-    ) -> "Measurement":
-        """With `fresh` in place of these labels, or all, of one frame."""
-        kept = self.only(
-            [
-                row
-                for row, one in enumerate(self.objects)
-                if one.index != index or (labels is not None and one.label not in labels)
-            ]
-        )
-        objects = kept.objects + fresh.objects
-        tables = [table for table in (kept.table, fresh.table) if len(table)] or [kept.table]
-        both = replace(self, objects=objects, table=pd.concat(tables, ignore_index=True))
-        return both.only(
-            sorted(range(len(objects)), key=lambda n: (objects[n].index, objects[n].label))
-        )
-
-
 def measure(
     labels: Stack,
-    parameters: dict[str, Any],
     frames: Sequence[tuple[int, ...]] | None = None,
     only: Collection[int] | None = None,
+    **parameters: Any,
 ) -> Measurement:
     """`parameters` are those of `measure_curvature`."""
+    survey, calibration, image = checked_survey(labels, parameters)
+    objects = survey.run(list, frames, only)
+    table = survey.table(
+        object_rows(objects, survey.grid), calibration.unit, calibration.frame_interval
+    )
+    return Measurement(objects, survey.grid, calibration, table, image)
+
+
+def measure_to_shelf(labels: Stack, **parameters: Any) -> Measurement:
+    """As `measure`, in memory that does not grow with the points."""
+    (survey, calibration, image), shelf = checked_survey(labels, parameters), Shelf()
+
+    def digest(objects: list[Measured]) -> list[tuple[Row, int]]:
+        return list(zip(object_rows(objects, survey.grid), map(shelf.put, objects), strict=True))
+
+    done = survey.run(digest)
+    shelf.places = [place for _, place in done]
+    table = survey.table([row for row, _ in done], calibration.unit, calibration.frame_interval)
+    return Measurement(shelf, survey.grid, calibration, table, image)
+
+
+def checked_survey(
+    labels: Stack, parameters: dict[str, Any]
+) -> tuple[Survey, Calibration, Stack | None]:
     stack, given = unpacked(measure_curvature, labels, **parameters)
     grid = resolve_grid(labels.shape, given["axes"], given["spacing"], given["per_plane"])
     options = {name: value for name, value in given.items() if name not in _LAYOUT}
-    objects = measure_objects(given["labels"], grid, frames=frames, only=only, **options)
-    return Measurement.of(objects, grid, (stack or labels).calibration)
+    survey = Survey(given["labels"], grid, **options)
+    calibration = (stack or labels).calibration
+    calibration = replace(calibration, unit=given["unit"], frame_interval=given["frame_interval"])
+    image = None if survey.image is None else calibrated(survey.image, calibration)
+    return survey, calibration, image
 
 
 class _Traced(Measurement):
+    @cached_property
     def points(self) -> pd.DataFrame:
         # A filament is one piece.
-        return super().points().drop(columns="piece")
+        return super().points.drop(columns="piece")
 
 
 def trace(image: Stack, parameters: dict[str, Any]) -> Measurement:

@@ -15,6 +15,7 @@ from napari_curvature.methods.filters.function import Filters
 from napari_curvature.recipes.catalogue import OPERATIONS
 
 _IN_CONSOLE = "# Run this in napari's console, with the layer open."
+_ALIKE = ("stain", "axes", "spacing", "per_plane")
 _UNPACK = """
 def unpack(text):
     return np.load(io.BytesIO(base64.b64decode(text)))["arr_0"]
@@ -47,17 +48,39 @@ def _lines(history: Mapping[str, Any], name: str, arrays: list[np.ndarray]) -> l
         lines.append(f"colours_last = {name}.axes.replace('S', '') + 'S'")
         moved = f"{name}.data.transpose({_literal(order, arrays)})"
         lines.append(f"{name} = nc.Stack({moved}, colours_last, {name}.spacing, {name}.unit)")
-    for step in history["steps"]:
+    for step in _in_one_call(history):
         operation, streamed = OPERATIONS[step["operation"]], step.get("saved_as")
         for key, value in step["parameters"].items():
             lines += _lines(value.history, key, arrays) if isinstance(value, Input) else []
         image = name if streamed or operation.own_suffix else f"{name}.compute()"
         call = _call(f"{name} = nc.{operation.name}", image, step["parameters"], arrays)
-        lines.append(call + ".labels" * (operation.gives == "tracks"))
+        if operation.name == "measure_cells":
+            lines += ["cells" + call.removeprefix(name), f"{name} = cells.table"]
+        else:
+            lines.append(call + ".labels" * (operation.gives == "tracks"))
         if streamed:
             file = ascii(Path(streamed).name)
             lines += [f"nc.save_stack({file}, {name})", f"{name} = nc.open_stack({file})"]
     return lines
+
+
+def _in_one_call(history: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """The steps, with `measure_cells` for those of finding, tracking and measuring on an image."""
+    steps = list(history["steps"])
+    names = [step["operation"] for step in steps]
+    tracked = names[-2:-1] == ["track_cells"]
+    first = len(steps) - 2 - tracked
+    if first < 0 or (names[first], names[-1]) != ("segment_cells", "measure_curvature"):
+        return steps
+    finding, measuring = steps[first]["parameters"], dict(steps[-1]["parameters"])
+    edges = measuring.pop("image", None)
+    if edges is None or any(finding[key] != measuring[key] for key in _ALIKE):
+        return steps
+    # The steps are compared as their script, since parameters may be arrays.
+    found_in = {"source": history["source"], "steps": steps[:first]}
+    other = {} if script_for(edges.history) == script_for(found_in) else {"edges_from": edges}
+    parameters = finding | {"track": tracked} | other | measuring
+    return [*steps[:first], {"operation": "measure_cells", "parameters": parameters}]
 
 
 def script_for_paths(paths: list[tuple[np.ndarray, bool]], sigma: float | None) -> str:

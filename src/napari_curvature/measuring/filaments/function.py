@@ -1,7 +1,7 @@
 """Tracing filaments: the public function and its tables."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,7 +22,9 @@ from napari_curvature.measuring.filaments.widths import WIDTH_PER_SCALE, filamen
 from napari_curvature.measuring.geometry.curves import arc_lengths, point_lengths
 from napari_curvature.measuring.geometry.open_smoothing import unsigned_curvature
 from napari_curvature.measuring.objects.tables import axis_letters, frame_columns, frame_times
-from napari_curvature.stack.calls import takes_stacks
+from napari_curvature.measuring.plot import draw
+from napari_curvature.stack.calls import stack_of, takes_stacks
+from napari_curvature.stack.stack import Stack
 
 # A frame is traced whole, in about 25 bytes per voxel.
 _MOST_VOXELS = 2**26
@@ -47,6 +49,11 @@ class Filaments:
 
     points: pd.DataFrame
     table: pd.DataFrame
+    _image: Stack | None = field(default=None, repr=False)
+
+    def plot(self) -> Any:
+        """Draw the first frame's filaments over the image, and return the matplotlib figure."""
+        return draw(self.points, self._image)
 
 
 class _Line(NamedTuple):
@@ -122,8 +129,8 @@ def trace_filaments(
             f"{_MOST_VOXELS:,}: crop it, or bin it if the filaments are several pixels wide."
         )
     if width is not None:
-        field = max(np.multiply(grid.frame_shape, grid.spacing))
-        width = check_number("width", width, at_most=field / 4)
+        extent = max(np.multiply(grid.frame_shape, grid.spacing))
+        width = check_number("width", width, at_most=extent / 4)
     sigma = None if sigma is None else check_number("sigma", sigma)
     sensitivity = check_number("sensitivity", sensitivity, at_most=10)
     min_length = check_number("min_length", min_length, zero=True)
@@ -143,7 +150,8 @@ def trace_filaments(
     if not lines:
         remark("No filaments were found. Check width, and whether they are dark.")
     report(1.0)
-    return _tables(lines, grid, unit or "px", interval)
+    points, table = _tables(lines, grid, unit or "px", interval)
+    return Filaments(points, table, stack_of(image, grid.axes, spacing))
 
 
 def _scales(
@@ -195,7 +203,9 @@ def _trace(
     ]
 
 
-def _tables(lines: list[_Line], grid: Grid, unit: str, interval: float | None) -> Filaments:
+def _tables(
+    lines: list[_Line], grid: Grid, unit: str, interval: float | None
+) -> list[pd.DataFrame]:
     ndim, corner = len(grid.dims), (np.array(grid.frame_shape) - 1) * grid.spacing
     # Without filaments, a stand-in gives the columns their names and types.
     stand_in = _Line(0, (0,) * len(grid.outer_dims), np.eye(3)[:, :ndim], 0.0, 0.0)
@@ -217,4 +227,4 @@ def _tables(lines: list[_Line], grid: Grid, unit: str, interval: float | None) -
     tables = pd.DataFrame(columns).assign(unit=unit), pd.DataFrame(rows)
     for table in tables:
         table["time"] = frame_times(table.frame.to_numpy(), grid, interval)
-    return Filaments(*(table if lines else table.iloc[:0] for table in tables))
+    return [table if lines else table.iloc[:0] for table in tables]

@@ -7,12 +7,11 @@ import numpy as np
 from napari_curvature.engine.checks import check_count, check_number, check_size, check_switch
 from napari_curvature.engine.grid import Spacing
 from napari_curvature.engine.progress import report, stage
-from napari_curvature.engine.remarks import collected_remarks, remark
+from napari_curvature.engine.remarks import remark
 from napari_curvature.measuring.geometry.samples import Measured
 from napari_curvature.measuring.kymographs.markers import Loop, marker_places
 from napari_curvature.measuring.kymographs.result import Kymograph
 from napari_curvature.measuring.objects.function import measure_objects
-from napari_curvature.measuring.objects.survey import ASK_TO_SPLIT
 from napari_curvature.measuring.tracks.timeline import movie_grid
 from napari_curvature.stack.calls import takes_stacks
 
@@ -106,14 +105,19 @@ def kymograph(
     interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
     check_switch("rotation", rotation)
     band = {"intensity": intensity, "band_width": band_width, "band_side": band_side}
-    with stage(0, 0.8), collected_remarks() as remarks:
-        found = measure_objects(labels, grid, sigma, only=[label], image=image, stain=stain, **band)
+    with stage(0, 0.8):
+        found = measure_objects(
+            labels,
+            grid,
+            sigma,
+            only=[label],
+            image=image,
+            stain=stain,
+            expects_one_piece=False,
+            **band,
+        )
     if not found:
         raise ValueError(f"No frame of labels holds label={label}: give the number of an object.")
-    # What is said about pieces is advice for a table of objects.
-    for text in remarks:
-        if ASK_TO_SPLIT not in text:
-            remark(text)
     outlines = {one.index[time]: outline for one in found if (outline := _outline(one))}
     _comment(found, outlines, count)
     names = ["curvature", "speed", *found[0].channels]

@@ -1,38 +1,44 @@
 """Drawing a kymograph. matplotlib is imported only with this module."""
 
-from itertools import combinations
+from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from napari_curvature.measuring.kymographs.result import Kymograph
 from napari_curvature.stack.units import shown
 
 
-def draw(kymograph: Kymograph, figure: Figure | None) -> Figure:
-    count = len(kymograph.maps)
+def draw(
+    maps: Mapping[str, np.ndarray],
+    frames: np.ndarray,
+    correlations: Mapping[tuple[str, str], pd.DataFrame],
+    unit: str,
+    timed: bool,
+    figure: Figure | None,
+) -> Figure:
+    count, length = len(maps), shown(unit)
+    units = {"curvature": f"1/{length}", "speed": f"{length}/{'s' if timed else 'frame'}"}
     figure = Figure(figsize=(6.5, 2 * count + 2)) if figure is None else figure
     figure.clear()
     figure.set_layout_engine("constrained")
     wide = figure.get_figwidth() > 2 * figure.get_figheight()
     shape = (1, count + 1) if wide else (count + 1, 1)
     *panels, last = (figure.add_subplot(*shape, number + 1) for number in range(count + 1))
-    for axes, name in zip(panels, kymograph.maps, strict=True):
-        _draw_map(figure, axes, kymograph, name)
+    for axes, name in zip(panels, maps, strict=True):
+        _draw_map(figure, axes, maps[name], frames, name, units.get(name))
     for axes in panels if wide else panels[-1:]:
         axes.set_xlabel("position along the outline")
-    _draw_correlations(last, kymograph)
+    _draw_correlations(last, correlations, timed)
     return figure
 
 
-def _draw_map(figure: Figure, axes: Axes, kymograph: Kymograph, name: str) -> None:
-    values, frames = kymograph.maps[name], kymograph.frames
-    per = "s" if kymograph.frame_interval else "frame"
-    length = shown(kymograph.unit)
-    unit = {"curvature": f"1/{length}", "speed": f"{length}/{per}"}.get(name)
+def _draw_map(
+    figure: Figure, axes: Axes, values: np.ndarray, frames: np.ndarray, name: str, unit: str | None
+) -> None:
     known = values[np.isfinite(values)]
     low, high = np.percentile(known, [0.5, 99.5]) if len(known) else (0, 1)
     if unit:
@@ -53,14 +59,15 @@ def _draw_map(figure: Figure, axes: Axes, kymograph: Kymograph, name: str) -> No
     figure.colorbar(picture, ax=axes).set_label(_plain(f"{name} ({unit})" if unit else name))
 
 
-def _draw_correlations(axes: Axes, kymograph: Kymograph) -> None:
-    for first, second in combinations(kymograph.maps, 2):
-        table = kymograph.cross_correlation(first, second)
-        lags = table.time if kymograph.frame_interval else table.lag
+def _draw_correlations(
+    axes: Axes, correlations: Mapping[tuple[str, str], pd.DataFrame], timed: bool
+) -> None:
+    for (first, second), table in correlations.items():
+        lags = table.time if timed else table.lag
         axes.plot(lags, table.correlation, label=_plain(f"{second} after {first}"))
     axes.axhline(0, color="0.6", linewidth=0.5)
     axes.axvline(0, color="0.6", linewidth=0.5)
-    axes.set_xlabel(f"lag ({'s' if kymograph.frame_interval else 'frames'})")
+    axes.set_xlabel(f"lag ({'s' if timed else 'frames'})")
     axes.set_ylabel("correlation")
     axes.legend(fontsize="x-small", frameon=False)
 

@@ -1,6 +1,7 @@
 """The maps of one outline, and what follows from them."""
 
 from dataclasses import dataclass
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -111,7 +112,8 @@ class Kymograph:
         """
         from napari_curvature.measuring.kymographs.plot import draw
 
-        return draw(self, figure)
+        pairs = {pair: self.cross_correlation(*pair) for pair in combinations(self.maps, 2)}
+        return draw(self.maps, self.frames, pairs, self.unit, bool(self.frame_interval), figure)
 
 
 def _pearson(a: np.ndarray, b: np.ndarray) -> tuple[float, int]:

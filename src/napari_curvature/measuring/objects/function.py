@@ -11,7 +11,7 @@ from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.measuring.geometry.samples import Measured
 from napari_curvature.measuring.objects.survey import Survey
-from napari_curvature.measuring.objects.tables import object_rows, point_table, table_of_rows
+from napari_curvature.measuring.objects.tables import object_rows, point_table
 from napari_curvature.stack.calls import takes_stacks
 
 
@@ -92,10 +92,7 @@ def measure_curvature(
     interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
     band = {"intensity": intensity, "band_width": band_width, "band_side": band_side}
     survey = Survey(labels, grid, sigma, image=image, stain=stain, split=split, **band)
-    rows = survey.run(partial(object_rows, grid=grid))
-    return table_of_rows(
-        rows, grid, unit, interval, refined=image is not None, split=split, channels=survey.channels
-    )
+    return survey.table(survey.run(partial(object_rows, grid=grid)), unit, interval)
 
 
 @takes_stacks

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from napari_curvature.engine.arrays import Array, as_array
 from napari_curvature.engine.checks import check_choice, check_number, check_switch
@@ -19,9 +20,8 @@ from napari_curvature.measuring.masks.census import bounding_boxes
 from napari_curvature.measuring.masks.parts import Parts
 from napari_curvature.measuring.objects.batches import Batch, Scene, batches_of
 from napari_curvature.measuring.objects.intensity import Band, named_channels
+from napari_curvature.measuring.objects.tables import Row, table_of_rows
 
-ASK_TO_SPLIT = "Pass split=True"
-"""Part of a remark, which a widget words in its own way and a kymograph drops."""
 Digest = TypeVar("Digest")
 
 # The stain is read from about this many objects, in at most this many batches.
@@ -55,7 +55,9 @@ class Survey:
         intensity: Any = None,
         band_width: float | None = None,
         band_side: str = "across",
+        expects_one_piece: bool = True,
     ) -> None:
+        self.expects_one_piece = expects_one_piece
         check_switch("split", split)
         self.labels, self.grid, self.split = labels, grid, bool(split)
         self.sigma = None if sigma is None else check_number("sigma", sigma)
@@ -96,6 +98,18 @@ class Survey:
                 results.append(result)
         self._comment(notes, blank)
         return results
+
+    def table(self, rows: Sequence[Row], unit: str | None, interval: float | None) -> pd.DataFrame:
+        refined = self.image is not None
+        return table_of_rows(
+            rows,
+            self.grid,
+            unit,
+            interval,
+            refined=refined,
+            split=self.split,
+            channels=self.channels,
+        )
 
     def _like_labels(self, data: Any, name: str) -> Array:
         array = as_array(data, name)
@@ -159,13 +173,17 @@ class Survey:
                 "The image shows no edge at any outline, so the labels were measured as they are. "
                 "Check that it is the channel that was segmented, and check stain."
             )
-        if scattered := [note for note in notes if note.parts > 1]:
+        if self.expects_one_piece and (scattered := [note for note in notes if note.parts > 1]):
             worst = max(scattered, key=lambda note: note.parts)
             others = len({note.label for note in scattered}) - 1
-            caution(
+            fault = (
                 f"Label {worst.label} lies in {worst.parts} separate pieces, which share one row"
                 + (f"; {others} more label(s) lie in pieces too" if others else "")
-                + f". {ASK_TO_SPLIT} to measure each piece as an object."
+            )
+            aim = "to measure each piece as an object."
+            caution(
+                f"{fault}. Pass split=True {aim}",
+                f"{fault}. Tick Split labels into pieces, under Advanced, {aim}",
             )
 
 

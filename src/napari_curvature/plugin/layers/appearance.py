@@ -8,7 +8,7 @@ from napari.utils import Colormap
 from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.engine.sampling import sample_windows
-from napari_curvature.recipes.figure import SIGNED_COLOURS
+from napari_curvature.measuring.plot import SIGNED_COLOURS
 
 # Dark at 0, like a fluorescence background, and safe for the colour-blind.
 SIGNED = Colormap(["#a5e1ff", "#1f7fe0", "#000000", "#e0601f", "#ffe0a0"], name="curvature")

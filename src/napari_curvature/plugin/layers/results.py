@@ -5,7 +5,7 @@ import os
 import time
 import uuid
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ from napari_curvature.plugin.layers.placement import full_resolution
 from napari_curvature.plugin.layers.source import LayerSource, history_metadata
 from napari_curvature.plugin.layers.stacks import as_layer_data
 from napari_curvature.recipes.catalogue import OPERATIONS
+from napari_curvature.recipes.chains import Chain, run_chain
 from napari_curvature.stack.stack import Stack
 
 RESULTS_FOLDER = Path("~/napari-curvature-results")
@@ -155,29 +156,25 @@ def style_of(source: LayerSource, step: Step, sample: np.ndarray) -> dict[str, A
     return {name: getattr(source.layer, name) for name in names}
 
 
-def compute_result(
-    source: LayerSource, chain: Sequence[tuple[str, dict[str, Any]]], folder: Path
-) -> Result:
+def compute_result(source: LayerSource, chain: Chain, folder: Path) -> Result:
     """Each operation of `chain` in turn: in memory if that fits, or else streamed into `folder`."""
-    history, in_memory, table = source.history(), _fits_in_memory(source.data), None
+    history, in_memory = source.history(), _fits_in_memory(source.data)
     steps, loading = history["steps"], 0.1 * (in_memory and isinstance(source.data, da.Array))
     with stage(0, loading):
-        image = result = source.stack(to_numpy(source.data) if in_memory else source.lazy())
+        image = source.stack(to_numpy(source.data) if in_memory else source.lazy())
+
+    def keep(made: Stack) -> Stack:
+        steps.append(dict(made.steps[-1]))
+        if in_memory:
+            return made
+        path = steps[-1]["saved_as"] = str(_new_path(folder, steps[-1]["operation"]))
+        save_stack(path, made)
+        return replace(read_stack(path), steps=made.steps)
+
+    frozen = [(name, {key: _frozen(key, v) for key, v in given.items()}) for name, given in chain]
     with collected_remarks() as remarks, stage(loading, 1):
-        for number, (operation, parameters) in enumerate(chain):
-            frozen = {name: _frozen(name, value) for name, value in parameters.items()}
-            with stage(number / len(chain), (number + 1) / len(chain)):
-                with stage(0, in_memory):
-                    made = OPERATIONS[operation].function(result, **frozen)
-                result, table = (
-                    (made, None) if isinstance(made, Stack) else (made.labels, made.table)
-                )
-                step = result.steps[-1]
-                steps.append(dict(step))
-                if not in_memory:
-                    path = steps[-1]["saved_as"] = str(_new_path(folder, operation))
-                    save_stack(path, result)
-                    result = replace(read_stack(path), steps=result.steps)
+        result, table = run_chain(image, frozen, keep)
+    step = result.steps[-1]
     levels = [as_layer_data(level) for level in result.levels]
     sizes = zip(source.calibration.sizes, image.axes, strict=True)
     stored = source.stamp | {

@@ -7,9 +7,9 @@ import numpy as np
 from napari.layers import Surface, Vectors
 
 from napari_curvature.engine.grid import Grid
+from napari_curvature.measuring.objects.result import Measurement
 from napari_curvature.plugin.layers.appearance import SIGNED_LIGHT, robust_limits
 from napari_curvature.recipes.charts import title_of
-from napari_curvature.recipes.measurement import Measurement
 
 # napari goes through all of them at each move of a slider.
 _MOST_SEGMENTS, _FEWEST_PER_OUTLINE = 400_000, 8

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_curvature.recipes.measurement import Measurement, measure
+from napari_curvature.measuring.objects.result import Measurement
+from napari_curvature.recipes.measurement import measure
 from napari_curvature.stack.stack import Stack
 
 # Objects this near an edit may have gained or lost a contact.
@@ -35,7 +36,7 @@ class Edits:
                 new, old = grid.frame_view(now), grid.frame_view(self.measured[region])
                 near = ndimage.maximum_filter(new != old, 2 * _REACH + 1)
                 labels = {*np.unique(new[near]).tolist(), *np.unique(old[near]).tolist()} - {0}
-            fresh = measure(self.labels, parameters, [index], labels)
+            fresh = measure(self.labels, [index], labels, **parameters)
             done, count = done.updated(index, labels, fresh), count + len(fresh.objects)
         return done, count, frames
 

@@ -14,6 +14,7 @@ from napari_curvature.engine.progress import stage
 from napari_curvature.measuring.filaments.snapping import snap_path
 from napari_curvature.measuring.geometry.samples import Measured
 from napari_curvature.measuring.meshes.function import measure_mesh
+from napari_curvature.measuring.objects.result import Measurement
 from napari_curvature.measuring.paths.function import measure_path
 from napari_curvature.plugin.layers.appearance import sample_of
 from napari_curvature.plugin.layers.masks import outlines_of
@@ -21,7 +22,7 @@ from napari_curvature.plugin.layers.placement import between
 from napari_curvature.plugin.layers.source import LayerSource
 from napari_curvature.plugin.measured.drawing import Drawing
 from napari_curvature.plugin.widgets.table_panel import Outcome
-from napari_curvature.recipes.measurement import Measurement, measure
+from napari_curvature.recipes.measurement import measure
 from napari_curvature.recipes.script import Input, script_for_mesh, script_for_paths
 from napari_curvature.stack.calibration import Calibration
 from napari_curvature.stack.calls import grey
@@ -61,7 +62,7 @@ def labels_in(source: LayerSource) -> int:
 
 
 def of_labels(labels: Stack, history: dict[str, Any], settings: Settings) -> Outcome:
-    done = measure(labels, settings.parameters())
+    done = measure(labels, **settings.parameters())
     step = {"operation": "measure_curvature", "parameters": settings.recorded(done.calibration)}
     history = history | {"steps": [*history["steps"], step]}
     return Outcome(Drawing(done), history, beneath=settings.layers.get("image"))

@@ -7,8 +7,7 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points, Shapes, Surface
 
-from napari_curvature.engine.remarks import collected_remarks
-from napari_curvature.measuring.objects.survey import ASK_TO_SPLIT
+from napari_curvature.engine.remarks import collected_remarks, for_window
 from napari_curvature.plugin.layers.results import RESULTS_FOLDER, Result, compute_result
 from napari_curvature.plugin.layers.source import LayerSource, resolved
 from napari_curvature.plugin.measured.drawing import Drawing
@@ -25,6 +24,7 @@ from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.cell_controls import CellControls
 from napari_curvature.plugin.widgets.outline_controls import OutlineControls
 from napari_curvature.plugin.widgets.table_panel import Outcome, TablePanel
+from napari_curvature.recipes.chains import finding_cells
 
 _EDIT_EVENTS = ("paint", "labels_update", "set_data")
 _PAUSE_MILLISECONDS = 300
@@ -89,11 +89,11 @@ class Measure(TablePanel):
             self._find_cells(layer, settings)
 
     def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
-        options = self._settings().options
-        if isinstance(self.layer.value, Image):
-            options |= {"find_cells": True, "diameter": self.cells.diameter.value or None}
-            options |= {"no_tracking": not self.track.value}
-        return "measure_curvature", lambda: options | {"figure": True}
+        options = self._settings().options | {"figure": True}
+        if not isinstance(self.layer.value, Image):
+            return "measure_curvature", lambda: options
+        options |= {"diameter": self.cells.diameter.value or None, "track": self.track.value}
+        return "measure_cells", lambda: options | {"labels": True}
 
     def _settings(self) -> Settings:
         split = self.split.enabled and self.split.value
@@ -102,7 +102,7 @@ class Measure(TablePanel):
     def _find_cells(self, layer: Image, settings: Settings) -> None:
         source, planes = LayerSource(layer, self.calibration), self.per_plane.value
         finding = self.cells.parameters(source) | {"per_plane": planes}
-        tracked = self.track.enabled and self.track.value and not planes
+        tracked = self.track.value
         asked = (layer, id(layer.data), source.calibration, finding, tracked)
         # Another scale or band must not undo the user's corrections.
         if self._found and self._found[0] == asked and self._found[1] in self.viewer.layers:
@@ -113,7 +113,7 @@ class Measure(TablePanel):
             """The cells; or for labels, whether they need splitting."""
             if count := labels_in(source):
                 return count == 1
-            chain = [("segment_cells", resolved(finding)), *[("track_cells", {})] * tracked]
+            chain = finding_cells(source.calibration.axes, resolved(finding), tracked)
             found = compute_result(source, chain, RESULTS_FOLDER)
             if isinstance(found.levels[0], np.ndarray) and not found.levels[0].any():
                 raise ValueError(" ".join(found.remarks) or "No cells were found.")
@@ -166,8 +166,7 @@ class Measure(TablePanel):
             self.events.follow_layer(editable, _EDIT_EVENTS, self._on_edit)
             small, cut = int(table.too_small.sum()), int(table.touches_border.sum())
             counts = f"{len(table)} objects: {small} too small to measure, {cut} cut by the border."
-            mend = "Tick Split labels into pieces, under Advanced,"
-            return " ".join([counts, *outcome.remarks]).replace(ASK_TO_SPLIT, mend)
+            return " ".join([counts, *map(for_window, outcome.remarks)])
 
         self.start(work, finish)
 

@@ -20,11 +20,11 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from napari_curvature.measuring.objects.result import Measurement
 from napari_curvature.plugin.widgets.controls import timer
 from napari_curvature.plugin.widgets.plots import Plot
 from napari_curvature.plugin.widgets.table_model import TableModel
 from napari_curvature.recipes.charts import PROFILE, along, charts_of
-from napari_curvature.recipes.measurement import Measurement
 
 DOCK_NAME = "Curvature measurements"
 _ROW_HEIGHT, _LEAST_ROWS, _HEADER_HEIGHT = 20, 8, 38
@@ -95,7 +95,7 @@ class MeasurementsView(QSplitter):
         if not edited:
             self._dropped.clear()
             self.bound.clear()
-            pieces = next((one.pieces for one in done.objects if one.pieces), [])
+            pieces: list[Any] = next((one.pieces for one in done.objects if one.pieces), [])
             _offer(self.colour_by, [*(pieces[0].values if pieces else ()), *numeric])
             _offer(self.filter_by, numeric)
             _offer(self.chart, charts_of(done))

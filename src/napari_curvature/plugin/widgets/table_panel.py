@@ -11,6 +11,8 @@ from napari import Viewer
 from napari.layers import Layer
 
 from napari_curvature.io.tables import save_table
+from napari_curvature.measuring.objects.result import Measurement
+from napari_curvature.measuring.plot import colour_limit, draw
 from napari_curvature.plugin.layers.calibration import METADATA_KEY
 from napari_curvature.plugin.layers.source import FORMAT_VERSION, LayerSource
 from napari_curvature.plugin.measured.drawing import Drawing
@@ -18,8 +20,7 @@ from napari_curvature.plugin.measured.linked import Linked
 from napari_curvature.plugin.widgets.dialogs import DECIMAL_COMMA, PICTURES, TABLES, ask_where
 from napari_curvature.plugin.widgets.panel import NO_RESULT, Panel
 from napari_curvature.recipes.exports import save_measured
-from napari_curvature.recipes.figure import colour_limit, draw, write_figure
-from napari_curvature.recipes.measurement import Measurement
+from napari_curvature.recipes.figure import write_figure
 from napari_curvature.recipes.paragraph import methods_paragraph
 from napari_curvature.recipes.script import script_for
 
@@ -115,7 +116,7 @@ class TablePanel(Panel):
         assert done is not None
 
         def work() -> Path:
-            table = done.points() if points else done.table
+            table = done.points if points else done.table
             return save_table(path, table, decimal_comma=decimal_comma, overwrite=bool(path.suffix))
 
         self.start(work, lambda saved: f"Saved {len(done.objects)} objects in {saved}.")
@@ -134,7 +135,7 @@ class TablePanel(Panel):
             # One colour bar for all frames, so that their figures can be compared.
             limit = colour_limit(outcome.drawing.values["curvature"])
             image = outcome.beneath.stack() if outcome.beneath else None
-            write_figure(path, draw(done.only(rows).points(), image, limit), overwrite=True)
+            write_figure(path, draw(done.only(rows).points, image, limit), overwrite=True)
 
         self.start(work, lambda _: f"Saved {path}.")
 
