@@ -15,6 +15,7 @@ from skimage.segmentation import find_boundaries, watershed
 import napari_curvature as nc
 from benchmarks.common import seconds, table
 from napari_curvature.engine.remarks import collected_remarks
+from tests.methods.drawn_examples import f1
 
 SHEET = {
     "bright_and_dim_nuclei": "YX",
@@ -27,16 +28,6 @@ SHEET = {
     "hela_dividing": "TYX",
     "bacteria_phase": "TYX",
 }
-
-
-def f1(found, truth):
-    """Of the objects matched at an intersection over union above 0.5."""
-    shape = int(found.max()) + 1, int(truth.max()) + 1
-    pairs = np.ravel_multi_index((found.ravel(), truth.ravel()), shape)
-    shared = np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape)
-    ours, theirs = shared.sum(axis=1)[1:], shared.sum(axis=0)[1:]
-    matches = (3 * shared[1:, 1:] > ours[:, None] + theirs).sum()
-    return 2 * matches / (np.count_nonzero(ours) + np.count_nonzero(theirs))
 
 
 def baseline(image):

@@ -29,6 +29,10 @@ class Blobs(NamedTuple):
     mean: np.ndarray
 
     @property
+    def height(self) -> np.ndarray:
+        return self.mean - self.level
+
+    @property
     def clarity(self) -> np.ndarray:
         """1 for a crisp, smooth ellipse that lies whole in the plane."""
         return self.score / (self.slope**1.5 * self.area)

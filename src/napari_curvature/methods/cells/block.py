@@ -16,6 +16,7 @@ from napari_curvature.methods.cells.lattice import (
 from napari_curvature.methods.cells.membranes import find_insides
 from napari_curvature.methods.cells.seeds import checked, share_out
 from napari_curvature.methods.cells.survey import Survey
+from napari_curvature.methods.cells.whole import find_wholes
 
 
 def label_block(
@@ -40,7 +41,9 @@ def _find(
     labels, margin = np.zeros(binned.shape, np.int32), np.ones(binned.shape, np.float32)
     if box := known_box(binned):
         values, gaps = without_gaps(binned[box])
-        if survey.stain == "membrane":
+        if survey.plain:
+            found = find_wholes(values, scale, gaps, survey.plain, survey.giant)
+        elif survey.stain == "membrane":
             found = find_insides(values, scale, survey.noise, gaps)
         else:
             look = LOOKS[survey.stain]

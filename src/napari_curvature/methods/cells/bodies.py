@@ -10,6 +10,7 @@ from napari_curvature.methods.cells.regions import (
     Partition,
     contacts_of,
     ellipse_fill,
+    filled,
     greatest,
     hills,
     join_regions,
@@ -105,7 +106,7 @@ def find_bodies(
         # A cell against the wall of a well fades into it, which leaves a notch.
         by_wall = scale.highest(ground, 1.5) > 0.8
         inside |= by_wall & (height > left) & (scale.blur(inside, 0.7) > 0.3)
-    inside = _fill_holes(inside, look.hole * math.pi * math.prod(scale.radii[-2:]))
+    inside = filled(inside, look.hole * scale.section)
     if gaps is not None:
         inside &= ~gaps
     labels = split_cells(inside, height, peak, scale, look.signs, giants=giant > 0)
@@ -137,17 +138,6 @@ def _nearby_peak(height: np.ndarray, scale: Scale, floor: float) -> np.ndarray:
     level = scale.lowest(np.where(alone, summits, np.inf)[own], 0.25)
     limit = np.minimum(2 * summits[own], np.maximum(level, height))
     return np.minimum(scale.blur(scale.highest(height, 1), 0.2), limit)
-
-
-def _fill_holes(inside: np.ndarray, largest: float) -> np.ndarray:
-    """Plane by plane, since a nucleolus may reach through a flat nucleus."""
-    from scipy import ndimage  # Slow to import.
-
-    neighbours = ndimage.generate_binary_structure(inside.ndim, 1)
-    if inside.ndim == 3:
-        neighbours[[0, 2]] = False
-    holes = ndimage.label(~inside, neighbours)[0]
-    return inside | ((totals(holes) < largest) & ~on_border(holes, (-2, -1)))[holes]
 
 
 def _plausible(labels: np.ndarray, height: np.ndarray, scale: Scale, dimmest: float) -> np.ndarray:

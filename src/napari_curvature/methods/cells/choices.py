@@ -37,6 +37,11 @@ def tell_choices(table: np.ndarray, grid: Grid, stain_as: str | None, diameter: 
             chosen = [f"{stain_as}={survey.stain!r}"] * bool(stain_as)
             chosen += [f"diameter={length(survey.diameter, grid)}"] * diameter
             remark(f"Chose {' and '.join(chosen)}{where}.")
+            if survey.in_cytoplasm:
+                remark(
+                    f"These may be nuclei within cytoplasm{where}: for the cells around them, "
+                    "give stain='whole', and these labels as seeds."
+                )
 
 
 def length(value: float, grid: Grid) -> str:

@@ -42,9 +42,10 @@ def segment_cells(
     image : Stack or array
         2D to 5D. An S axis holds colours, which are averaged. Each channel of a C axis is
         segmented alone. Hot pixels, NaN and a frame of zeros around the data are ignored.
-    stain : {"auto", "body", "membrane", "dark"}
-        How cells look: bright and filled; the insides of bright rims or walls; or darker than
-        their surroundings, as in phase contrast and bright field.
+    stain : {"auto", "body", "membrane", "dark", "whole"}
+        How cells look: bright and filled; the insides of bright rims or walls; evenly darker than
+        their surroundings; or whatever differs from plain background in level or texture, as
+        cytoplasm, actin, phase contrast and DIC do.
     diameter : float, optional
         The width of a typical cell, in the unit of `spacing`. It is found from the image unless
         given. A larger one splits less and drops larger specks.

@@ -102,3 +102,19 @@ def _enlarge(
                     if votes[n] > votes[best]:
                         best = n
                 out[z, y, x] = corners[best]
+
+
+def stretch(values: np.ndarray, bins: Sequence[int], shape: Sequence[int]) -> np.ndarray:
+    """Undo binning of a smooth field, by straight lines between the boxes' centres."""
+    for axis in reversed(range(values.ndim)):
+        if bins[axis] > 1:
+            last = values.shape[axis] - 1
+            at = np.clip(
+                (np.arange(shape[axis], dtype=np.float32) + 0.5) / bins[axis] - 0.5, 0, last
+            )
+            before = at.astype(int)
+            low, high = values.take(before, axis), values.take(np.minimum(before + 1, last), axis)
+            high -= low
+            high *= (at % 1).reshape(-1, *[1] * (values.ndim - 1 - axis))
+            values = np.add(low, high, out=low)
+    return values

@@ -129,9 +129,7 @@ def _cut_at_necks(
 
 
 def _parts(cell: np.ndarray, light: _Light, scale: Scale) -> np.ndarray:
-    from scipy import ndimage  # Slow to import.
-
-    depth = ndimage.distance_transform_edt(cell, [1 / r for r in scale.radii])
+    depth = scale.depth(cell)
     parts = hills(scale.blur(depth, 0.15), cell, scale.ratios)
     # The cell's own walls would hide a faint one.
     light = light._replace(weights=np.minimum(depth, 0.5) ** 4 + 1e-9)

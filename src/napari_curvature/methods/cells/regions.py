@@ -128,9 +128,6 @@ def join_regions(
 
     `division` is given the borders, and the region that each original label now belongs to.
     """
-    from scipy.sparse import coo_array  # Slow to import.
-    from scipy.sparse.csgraph import connected_components
-
     first, second = contacts_of(labels)
     ends = np.stack([labels.flat[first], labels.flat[second]]).astype(np.int64)
     sizes = totals(labels)
@@ -152,15 +149,37 @@ def join_regions(
             join = join[np.unique(chooser[join], return_index=True)[1]]
             if not join.size:
                 break
-            links = np.ones(join.size, bool), (borders.low[join], borders.high[join])
-            graph = coo_array(links, shape=(len(owner),) * 2)
-            owner = connected_components(graph, directed=False)[1].astype(np.int64)[owner]
+            owner = groups_of(borders.low[join], borders.high[join], len(owner))[owner]
     return owner.astype(np.int32)[labels]
+
+
+@kernel
+def groups_of(one: np.ndarray, other: np.ndarray, count: int) -> np.ndarray:
+    """For each of `count` things, the group that these links put it in, numbered in order."""
+    first = np.arange(count)
+    for link in range(len(one)):
+        a, b = one[link], other[link]
+        while first[a] != a:
+            a = first[a]
+        while first[b] != b:
+            b = first[b]
+        first[max(a, b)] = first[one[link]] = first[other[link]] = min(a, b)
+    groups = 0
+    for thing in range(count):
+        if first[thing] == thing:
+            first[thing], groups = groups, groups + 1
+        else:
+            first[thing] = first[first[thing]]
+    return first
 
 
 def totals(labels: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
     """The sum of `values`, or the number of voxels, under each label."""
     return np.bincount(labels.ravel(), None if values is None else values.ravel())
+
+
+def means(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return totals(labels, values) / np.maximum(totals(labels), 1)
 
 
 def greatest(labels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
@@ -176,6 +195,25 @@ def on_border(labels: np.ndarray, axes: Sequence[int]) -> np.ndarray:
     for axis in axes:
         touches[labels.take([0, -1], axis)] = True
     return touches
+
+
+def pockets_of(inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Labels for what is not `inside`, and whether each is enclosed.
+
+    Plane by plane, since a nucleolus may reach through a flat nucleus.
+    """
+    from scipy import ndimage  # Slow to import.
+
+    neighbours = ndimage.generate_binary_structure(inside.ndim, 1)
+    if inside.ndim == 3:
+        neighbours[[0, 2]] = False
+    pockets = ndimage.label(~inside, neighbours)[0]
+    return pockets, ~on_border(pockets, (-2, -1))
+
+
+def filled(inside: np.ndarray, largest: float = np.inf) -> np.ndarray:
+    pockets, enclosed = pockets_of(inside)
+    return inside | (enclosed & (totals(pockets) < largest))[pockets]
 
 
 def moments_of(labels: np.ndarray) -> np.ndarray:

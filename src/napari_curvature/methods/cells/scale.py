@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.kernels.gaussian import gaussian_smooth
+from napari_curvature.methods.cells.distance import distances
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,16 @@ class Scale:
         """Of a typical cell, in voxels. A cell thinner than a plane still fills one."""
         ball = math.pi if len(self.radii) == 2 else 4 / 3 * math.pi
         return ball * math.prod(max(radius, 0.75) for radius in self.radii)
+
+    @property
+    def section(self) -> float:
+        """Of a typical cell, in pixels of a plane."""
+        return math.pi * math.prod(self.radii[-2:])
+
+    def depth(self, inside: np.ndarray) -> np.ndarray:
+        """The distance to the nearest voxel outside, in radii. The border is not outside."""
+        check_cancelled()
+        return distances(inside, [1 / radius for radius in self.radii])
 
     def voxels(self, reach: float) -> list[int]:
         return [round(reach * radius) for radius in self.radii]

@@ -56,11 +56,9 @@ def split_cells(
     giants: bool = False,
 ) -> np.ndarray:
     """Cut `inside` into more parts than there are cells, and join them again."""
-    from scipy import ndimage  # Slow to import.
-
     if inside.all() or not inside.any():
         return inside.astype(np.int32)
-    depth = ndimage.distance_transform_edt(inside, [1 / r for r in scale.radii]).astype(np.float32)
+    depth = scale.depth(inside)
     rim, core = depth <= 1.5 / scale.finest, depth > 0.4
     broad = _broad_parts(depth, scale) if giants else None
     depth = signs.deepest * np.tanh(depth / signs.deepest)
@@ -108,11 +106,9 @@ def split_cells(
 
 def _broad_parts(depth: np.ndarray, scale: Scale) -> np.ndarray:
     """What lies in a ball of two radii that fits inside the mask."""
-    from scipy import ndimage  # Slow to import.
-
     if depth.max() <= 2:
         return np.zeros(depth.shape)
-    return 1.0 * (ndimage.distance_transform_edt(depth <= 2, [1 / r for r in scale.radii]) < 2)
+    return 1.0 * (scale.depth(depth <= 2) < 2)
 
 
 def _least_at_ends(borders: Borders, values: np.ndarray, rim: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 
 from napari_curvature.engine.blocks import Block
 from napari_curvature.methods.cells.block import first_voxels
+from napari_curvature.methods.cells.regions import groups_of
 
 
 class Packed(NamedTuple):
@@ -50,9 +51,6 @@ class Piece:
 
 def number_pieces(counts: Sequence[int], *pieces: Piece) -> list[np.ndarray]:
     """For each piece of a frame cut `counts` times, a table from its labels to the frame's."""
-    from scipy.sparse import coo_array  # Slow to import.
-    from scipy.sparse.csgraph import connected_components
-
     offsets = np.cumsum([0, *(piece.count for piece in pieces)])
     links = [np.empty((2, 0), int)]
     for here, index in enumerate(np.ndindex(*counts)):
@@ -61,10 +59,9 @@ def number_pieces(counts: Sequence[int], *pieces: Piece) -> list[np.ndarray]:
             pairs = _same(pieces[there].last[axis].unpack(), pieces[here].before[axis].unpack())
             links.append(pairs + offsets[[[there], [here]]])
     ends = np.concatenate(links, axis=1)
-    graph = coo_array((np.ones(ends.shape[1], bool), tuple(ends)), shape=(offsets[-1],) * 2)
-    count, objects = connected_components(graph, directed=False)
+    objects = groups_of(ends[0].copy(), ends[1].copy(), int(offsets[-1]))
     absent = np.iinfo(np.int64).max
-    firsts = np.full(count, absent)
+    firsts = np.full(objects.max() + 1, absent)
     for piece, offset in zip(pieces, offsets[:-1], strict=True):
         np.minimum.at(firsts, objects[offset + piece.present], piece.firsts)
     numbers = np.where(firsts < absent, np.argsort(np.argsort(firsts)) + 1, 0).astype(np.uint32)

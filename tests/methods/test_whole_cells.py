@@ -1,0 +1,95 @@
+import dask
+import numpy as np
+import pytest
+import tifffile
+import zarr
+from methods.drawn_examples import overlap, spread_cells
+from scipy import ndimage
+from skimage.io import imread
+
+import napari_curvature as nc
+from napari_curvature.engine.plans import MEMORY_SETTING
+from napari_curvature.engine.remarks import collected_remarks
+from napari_curvature.methods.cells.distance import distances
+
+Y, X = np.mgrid[:140, :200]
+PAIR = np.where(np.hypot(Y - 70, abs(X - 100) - 36) < 38, 1 + (X >= 100), 0)
+
+
+def grainy(rng, inside):
+    """Texture with the background's own mean."""
+    grain = ndimage.gaussian_filter(rng.normal(size=inside.shape), 1.2)
+    return rng.normal(100 + 15 * inside * grain / grain.std(), 1)
+
+
+@pytest.mark.parametrize("shape", [(30, 40), (9, 30, 40), (1, 7), (7, 1)])
+def test_distances_are_scipys(rng, shape):
+    inside, steps = rng.random(shape) > 0.03, (2, 0.5, 1)[-len(shape) :]
+    inside[..., :3, :3] = False
+    expected = ndimage.distance_transform_edt(inside, steps)
+    np.testing.assert_allclose(distances(inside, steps), expected, rtol=1e-5)
+
+
+def test_faint_rims_and_arms_are_kept_with_no_setting(rng):
+    image, truth = spread_cells(rng, 384)
+    with collected_remarks() as remarks:
+        labels = nc.segment_cells(image)
+    assert len(remarks) == 1
+    assert "stain='whole'" in remarks[0]
+    assert labels.max() == 4
+    assert overlap(labels, truth) > 0.9
+
+
+def test_the_light_may_be_uneven_and_cells_dark(rng):
+    image, truth = spread_cells(rng, 384)
+    hill = 30 * np.cos(np.linspace(-1, 1.5, 384))
+    assert overlap(nc.segment_cells(image + hill, stain="whole"), truth) > 0.88
+    assert overlap(nc.segment_cells(5000.0 - image, stain="whole"), truth) > 0.9
+
+
+def test_texture_alone_makes_a_cell_and_a_neck_parts_two(rng):
+    labels = nc.segment_cells(grainy(rng, PAIR > 0), stain="whole")
+    assert labels.max() == 2
+    assert overlap(labels, PAIR) > 0.9
+
+
+def test_seeds_part_whole_cells_that_have_no_neck(rng):
+    oval, seeds = np.hypot(Y - 70, (X - 100) / 2) < 38, np.zeros(Y.shape, int)
+    seeds[70, [70, 130]] = 5, 9
+    labels = nc.segment_cells(grainy(rng, oval), stain="whole", seeds=seeds)
+    assert np.unique(labels).tolist() == [0, 5, 9]
+    assert overlap(labels, oval * (1 + (X >= 100))) > 0.8
+
+
+def test_a_whole_cell_in_a_volume(rng):
+    z, y, x = np.indices((20, 80, 80))
+    distance = np.sqrt((2 * z - 20) ** 2 * 3 + (y - 40) ** 2 + (x - 40) ** 2) / 26
+    volume = rng.normal((distance < 1) * (10 + 80 * np.exp(-6 * distance**2)), 2)
+    labels = nc.segment_cells(volume, stain="whole", spacing=(2, 1, 1))
+    assert labels.max() == 1
+    assert overlap(labels, 1 * (distance < 1)) > 0.85
+
+
+def test_blocks_find_the_whole_cells_of_the_frame(rng):
+    image = grainy(rng, np.tile(PAIR[::2, ::2] > 0, (1, 24)))
+    whole = nc.segment_cells(image, stain="whole")
+    with dask.config.set({MEMORY_SETTING: "4MiB"}):
+        lazy = nc.segment_cells(zarr.array(image, chunks=(64, 64)), stain="whole")
+        assert lazy.npartitions > 1
+        assert overlap(lazy.compute(), whole) > 0.99
+
+
+def test_real_cells_come_out_whole(data_folder):
+    def found(name, index=...):
+        return nc.segment_cells(tifffile.imread(data_folder / f"whole-cells/{name}.tif")[index])
+
+    truth = tifffile.imread(data_folder / "whole-cells/ptk1_phase_labels.tif")
+    assert overlap(found("ptk1_phase", 7), truth[7]) > 0.95
+    assert found("amoebae_dic", 5).max() == 12
+
+
+def test_nuclei_in_cytoplasm_are_mentioned(data_folder):
+    with collected_remarks() as remarks:
+        nc.segment_cells(imread(data_folder / "whole-cells/cytoplasm_and_nuclei.png"), axes="YXS")
+    assert "stain='body'" in remarks[0]
+    assert "stain='whole'" in remarks[1]
