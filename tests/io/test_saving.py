@@ -131,7 +131,8 @@ def test_other_folders_and_bare_zarr_inputs_are_safe(tmp_path):
     with pytest.raises(FileExistsError, match="other contents"):
         nc.save_stack(tmp_path / "mine.zarr", np.eye(3), overwrite=True)
     stored = zarr.create_array(tmp_path / "bare.zarr", data=np.eye(4))
-    for data in (stored, nc.wmc_flow(stored), da.from_zarr(stored)):
+    by_name = da.from_zarr(str(tmp_path / "bare.zarr"))
+    for data in (stored, nc.wmc_flow(stored), da.from_zarr(stored), by_name):
         with pytest.raises(ValueError, match="would change the input"):
             nc.save_stack(tmp_path / "bare.zarr", data, overwrite=True)
 
@@ -250,3 +251,33 @@ def test_a_stack_keeps_its_source_when_opened_twice_or_pickled(tmp_path):
         for result in (nc.wmc_flow(stack), nc.tc_inpaint(da.ones(stack.shape), stack.data)):
             with pytest.raises(ValueError, match="would change the input"):
                 nc.save_stack(path, result, overwrite=True)
+
+
+@formats
+def test_a_full_disk_names_the_output(tmp_path, name):
+    def fail(block):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    failing = da.ones((9, 9)).map_blocks(fail, meta=np.empty((0, 0)))
+    with pytest.raises(OSError, match=f"Cannot save .*{name}: its disk is full"):
+        nc.save_stack(tmp_path / name, failing)
+
+
+@pytest.mark.parametrize("opened", [zarr.open_array, da.from_zarr])
+def test_a_plain_zarr_array_resumes_unless_it_has_changed(tmp_path, rng, opened):
+    source = zarr.create_array(tmp_path / "in.zarr", data=rng.random((8, 9, 9)), chunks=(1, 9, 9))
+
+    def save(name):
+        nc.save_stack(tmp_path / name, opened(str(tmp_path / "in.zarr")), axes="TYX")
+
+    def interrupt(fraction):
+        raise KeyboardInterrupt
+
+    for name in ("same.zarr", "changed.zarr"):
+        with monitored(Monitor(interrupt)), pytest.raises(KeyboardInterrupt):
+            save(name)
+    save("same.zarr")
+    np.testing.assert_array_equal(nc.open_stack(tmp_path / "same.zarr"), source)
+    source[3] = 7
+    with pytest.raises(ValueError, match="have changed"):
+        save("changed.zarr")

@@ -9,6 +9,7 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
 from napari_curvature.engine.grid import CHANNEL_AXES, SPATIAL_AXES, Grid, Region
+from napari_curvature.engine.stamps import name_of_zarr
 
 Array: TypeAlias = np.ndarray | da.Array
 
@@ -77,7 +78,7 @@ def _as_numpy_or_dask(data: Any) -> Array:
     if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
         return np.ma.filled(data.astype(float_dtype(data.dtype)), np.nan)
     if all(hasattr(data, name) for name in ("chunks", "shape", "ndim", "dtype", "__getitem__")):
-        return wrap_source(data, data.chunks or "auto")
+        return wrap_source(data, data.chunks or "auto", name_of_zarr(data))
     return np.asarray(data)
 
 

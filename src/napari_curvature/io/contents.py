@@ -1,5 +1,6 @@
 """What a format's reader finds in a file, before gaps are filled."""
 
+import traceback
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -29,3 +30,14 @@ class Contents:
 def check_series(series: int, count: int) -> None:
     if series >= count:
         raise ValueError(f"series={series} does not exist; it holds {count}, numbered from 0.")
+
+
+def cause_of(error: Exception) -> str:
+    """Our own words as they are. A library's come after what they mean, since they seldom say."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    own = frames and frames[-1].f_globals.get("__name__", "").startswith("napari_curvature.")
+    if (own and type(error) is ValueError) or (isinstance(error, OSError) and error.errno):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for the size that it claims."
+    return f"it is damaged, or of a kind that is not read ({type(error).__name__}: {error})."

@@ -1,5 +1,6 @@
 """Making output appear under its name only when it is complete."""
 
+import errno
 import json
 import os
 import shutil
@@ -13,6 +14,12 @@ from dask.utils import format_bytes
 from napari_curvature.engine.progress import Cancelled
 
 _PLAN_VERSION = 1
+_CHANGED = "the input or the parameters have changed since, or the package has."
+_NO_ROOM = {
+    errno.ENOSPC: "its disk is full",
+    errno.EDQUOT: "your share of its disk is used up",
+    errno.EFBIG: "its disk takes no file that large",
+}
 
 
 def check_target(path: Path, overwrite: bool) -> None:
@@ -32,22 +39,40 @@ def check_space(path: Path, needed: int) -> None:
 
 
 @contextmanager
+def _naming_a_full_disk(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        named = OSError(
+            f"Cannot save {path}: {_NO_ROOM[error.errno]}. Make room, or save elsewhere."
+        )
+        named.errno = error.errno
+        raise named from error
+
+
+@contextmanager
 def draft_file(path: Path, overwrite: bool) -> Iterator[Path]:
     """A file to write, which takes the name `path` if the block succeeds."""
     check_target(path, overwrite)
     draft = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        yield draft
-        _publish(draft, path, overwrite)
+        with _naming_a_full_disk(path):
+            yield draft
+            _publish(draft, path, overwrite)
     finally:
         draft.unlink(missing_ok=True)
 
 
 @contextmanager
-def draft_folder(path: Path, overwrite: bool, identity: str | None) -> Iterator[Path]:
+def draft_folder(
+    path: Path, overwrite: bool, identity: str | None, unknown: str = ""
+) -> Iterator[Path]:
     """A work folder beside `path`, whose entry `output` takes that name if the block succeeds.
 
     With an `identity`, the folder outlives a failure, for the same work to go on in.
+    `unknown` says why the same work might not have the same identity.
     """
     folder = path.with_name(f"{path.name}.partial")
     plan, replaced = folder / "plan.json", folder / "replaced"
@@ -60,22 +85,24 @@ def draft_folder(path: Path, overwrite: bool, identity: str | None) -> Iterator[
     if plan.exists() and (identity is None or plan.read_text() != wanted):
         if identity is not None and not overwrite:
             raise ValueError(
-                f"Cannot resume {folder}: the input or the parameters have changed since, or the "
-                "package has. Delete it, or ask to overwrite, to start anew."
+                f"Cannot resume {folder}: {unknown or _CHANGED} Delete it, or ask to overwrite, to "
+                "start anew."
             )
         shutil.rmtree(folder)
-    folder.mkdir(exist_ok=True)
-    if not plan.exists():
-        plan.write_text(wanted)
     try:
-        yield folder
-        if path.is_dir() and overwrite:
-            path.rename(replaced)
-        _publish(folder / "output", path, overwrite)
+        with _naming_a_full_disk(path):
+            folder.mkdir(exist_ok=True)
+            if not plan.exists():
+                plan.write_text(wanted)
+            yield folder
+            if path.is_dir() and overwrite:
+                path.rename(replaced)
+            _publish(folder / "output", path, overwrite)
     except BaseException as error:
         if replaced.exists() and not path.exists():
             replaced.rename(path)
-        if identity is None or isinstance(error, Cancelled | ValueError | TypeError):
+        planned = identity is not None and plan.exists() and plan.read_text() == wanted
+        if not planned or isinstance(error, Cancelled | ValueError | TypeError):
             shutil.rmtree(folder, ignore_errors=True)
         raise
     # The plan goes first: a folder that is half removed must not pass for one to resume.

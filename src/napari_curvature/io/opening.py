@@ -9,10 +9,11 @@ from napari_curvature.engine.arrays import Source, wrap_source
 from napari_curvature.engine.checks import check_count
 from napari_curvature.engine.grid import SPATIAL_AXES, Spacing, check_axes, check_spacing
 from napari_curvature.engine.lineage import remember
-from napari_curvature.io.contents import Contents
+from napari_curvature.engine.stamps import name_for
+from napari_curvature.io.contents import Contents, cause_of
 from napari_curvature.io.folders.reader import read_folder
 from napari_curvature.io.instruments.planes import LONGEST_CHUNK
-from napari_curvature.io.origins import as_url, name_for
+from napari_curvature.io.origins import as_url
 from napari_curvature.io.readers import read_file
 from napari_curvature.io.record import with_record
 from napari_curvature.io.storage import as_saved
@@ -40,8 +41,8 @@ def open_stack(
     Parameters
     ----------
     path : str or path
-        TIFF of any kind, ND2, CZI, LIF, MRC, PNG or JPEG; OME-Zarr, also by URL. Any other
-        format goes to bioio, if that is installed.
+        TIFF of any kind, ND2, CZI, LIF, MRC, HDF5, Imaris, NPY, PNG or JPEG; zarr and OME-Zarr,
+        also by URL. Any other format goes to bioio, if that is installed.
     series : int, optional
         Which image of a file that holds several, from 0.
     channel : int, optional
@@ -80,7 +81,9 @@ def read_stack(
     )
     notes, known = contents.notes, contents.calibration
     if contents.series_count > 1:
-        notes[f"It holds {contents.series_count} images (series). The first is used."] = "series"
+        first = "".join(f", {name!r}," for name in contents.series_names[:1] if name)
+        count = contents.series_count
+        notes[f"It holds {count} images (series). The first{first} is used."] = "series"
     given = {"series": series, "axes": axes, "spacing": spacing}
     axes = check_axes(contents.levels[0].shape, _name_axes(contents) if axes is None else axes)
     sizes = _voxel_sizes(contents, axes)
@@ -141,8 +144,7 @@ def _read(path: Path | str, series: int, ndim: int | None) -> Contents:
         raise
     except Exception as error:
         # A parser can fail in any way on a damaged file.
-        cause = error if isinstance(error, ValueError) else f"it is damaged ({error!r})."
-        raise ValueError(f"Cannot open {path}: {cause}") from error
+        raise ValueError(f"Cannot open {path}: {cause_of(error)}") from error
 
 
 def _name_axes(contents: Contents) -> str:

@@ -1,49 +1,21 @@
 """Which files an array reads from, so that a save never replaces its own input."""
 
-import itertools
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import dask.array as da
 import numpy as np
-from dask.base import tokenize
 
+from napari_curvature.engine.stamps import folder_of
 from napari_curvature.engine.views import Pixels
-
-# Listing all chunks of a terabyte would take minutes on a network drive.
-_MOST_STAMPED = 20_000
-
-
-def name_for(files: Sequence[Path], *selection: object) -> str:
-    """A dask name for pixels from `files`, which changes whenever one of them does."""
-    stamps = [
-        (str(path), *stamp_of(path))
-        for file in files
-        for path in itertools.islice(_walk(file), _MOST_STAMPED)
-    ]
-    return f"stack-{tokenize(stamps, selection)}"
-
-
-def stamp_of(path: Path) -> tuple[int, int]:
-    """The size and time of change, by which a reader notices that its file is another."""
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns
 
 
 def as_url(path: str | os.PathLike[str]) -> str | None:
     """`path` if it is a URL, whose double slash `pathlib` may have made single."""
     match = re.fullmatch(r"(https?|s3|gs|gcs|az|abfs):/+(.+)", os.fspath(path).replace("\\", "/"))
     return match and f"{match[1]}://{match[2].rstrip('/')}"
-
-
-def _walk(path: Path) -> Iterator[Path]:
-    if not path.is_dir():
-        yield path
-    for folder, subfolders, names in os.walk(path):
-        subfolders.sort()
-        yield from (Path(folder, name) for name in sorted(names))
 
 
 def files_behind(stored: object) -> list[Path]:
@@ -58,8 +30,7 @@ def files_behind(stored: object) -> list[Path]:
         stored = stored.base
     if isinstance(stored, np.memmap) and stored.filename:
         return [Path(stored.filename)]
-    root = getattr(getattr(stored, "store", None), "root", None)
-    return [Path(root, getattr(stored, "path", ""))] if isinstance(root, Path) else []
+    return [folder] if (folder := folder_of(stored)) else []
 
 
 def check_not_input(path: Path, inputs: Sequence[Path]) -> None:

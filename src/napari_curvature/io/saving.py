@@ -16,6 +16,7 @@ from napari_curvature.engine.grid import Spacing
 from napari_curvature.engine.lineage import Step
 from napari_curvature.engine.plans import block_memory
 from napari_curvature.engine.progress import report, stage
+from napari_curvature.engine.stamps import folder_of, name_for
 from napari_curvature.engine.streaming import write_blocks
 from napari_curvature.io.draft import check_space, check_target, draft_folder
 from napari_curvature.io.origins import check_not_input, files_behind
@@ -30,6 +31,10 @@ from napari_curvature.stack.units import LENGTHS, length_unit
 
 FORMATS = {".ome.tif": "ome", ".ome.tiff": "ome", ".tif": "imagej", ".tiff": "imagej"}
 FORMATS |= {".ome.zarr": "zarr", ".zarr": "zarr"}
+_NOT_RECOGNISED = (
+    "there is no telling whether this array is the one of the first attempt. Open the input "
+    "with open_stack for a save that can go on."
+)
 
 
 def save_stack(
@@ -89,7 +94,7 @@ def save_stack(
     array, axes, kind, calibration = stack.data, stack.axes, format_of(path), stack.calibration
     storage = _storage(array.shape, array.dtype, axes, kind, dtype)
     record = make_record(stack, stack.steps if steps is None else steps, storage.stored_as)
-    check_not_input(path, files_behind(array))
+    check_not_input(path, inputs := files_behind(array))
     if path.is_dir() and not (kind == "zarr" and is_zarr(path)):
         raise FileExistsError(f"{path} is a folder with other contents: pick another name.")
     if not isinstance(array, da.Array):
@@ -98,8 +103,13 @@ def save_stack(
     chain = spill_chain(array)
     _check_room(path, storage, kind, chain, overwrite)
     plan = (array.name, array.chunks, block_memory(), record, repr(storage), repr(calibration))
-    identity = tokenize(repr(plan)) if kind == "zarr" else None
-    with draft_folder(path, overwrite, identity) as folder:
+    # dask's own name for a stored array stays the same when its files change.
+    foreign = [layer for name, layer in array.dask.layers.items() if name.startswith("original-")]
+    changing = any(folder_of(stored) for layer in foreign for stored in layer.values())
+    state = repr(plan) + (name_for(inputs) if changing else "")
+    identity = tokenize(state) if kind == "zarr" else None
+    unnamed = any(name.startswith("source-") for name in array.dask.layers)
+    with draft_folder(path, overwrite, identity, _NOT_RECOGNISED * unnamed) as folder:
         with stage(0, 1 - 1 / len(chain)):
             array = spill(chain, axes, folder)
         with stage(1 - 1 / len(chain), 1):

@@ -1,10 +1,12 @@
 """Nikon, Zeiss and Leica files, MRC and pictures, against each library's own whole-file read."""
 
 import gc
+import gzip
 import pickle
 import struct
 import sys
 import types
+from unittest import mock
 
 import dask.array as da
 import imagecodecs
@@ -176,7 +178,7 @@ def test_pictures_keep_their_values(tmp_path):
 def test_a_missing_library_is_named_with_its_install_command(tmp_path, monkeypatch):
     for module, name in (("nd2", "a.nd2"), ("bioio", "a.oir")):
         monkeypatch.setitem(sys.modules, module, None)
-        (tmp_path / name).write_text("pixels")
+        (tmp_path / name).write_bytes(b"\xda\xce\xbe\x0a")
         with pytest.raises(ValueError, match=f"{module}.*pip install"):
             nc.open_stack(tmp_path / name)
 
@@ -195,3 +197,96 @@ def test_other_formats_go_to_bioio(tmp_path, monkeypatch):
     stack = nc.open_stack(tmp_path / "a.oir")
     assert (stack.axes, stack.spacing, stack.channel_names) == ("ZYX", (2, 0.5, 0.25), ("GFP",))
     np.testing.assert_array_equal(stack, VOLUME)
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("name", ["a.mrc", "a.mrc.gz"])
+def test_mrc_as_amira_writes_it(tmp_path, order, name):
+    labels = (VOLUME % 250).astype("u1")
+    header = struct.pack(f"{order}10i3f", 48, 40, 5, 0, 0, 0, 0, 48, 40, 1, 597.12, 497.6, 62.2)
+    header = header.ljust(76, b"\0") + struct.pack(f"{order}2f", 0, 249)
+    stored = header.ljust(1024, b"\0") + labels.tobytes()
+    (tmp_path / name).write_bytes(gzip.compress(stored) if name.endswith("gz") else stored)
+    stack = read_stack(tmp_path / name)
+    assert (stack.axes, stack.spacing) == ("ZYX", (12.44,) * 3)
+    assert "lacks the mark MAP" in stack.notes[-1]
+    np.testing.assert_array_equal(stack.data[::-1], labels[::-1])
+
+
+def test_a_tilt_series_has_no_z_spacing(tmp_path):
+    with mrcfile.new(tmp_path / "a.st", VOLUME) as file:
+        file.set_image_stack()
+        file.voxel_size = 3
+    assert "no z spacing" in read_stack(tmp_path / "a.st").notes[-1]
+
+
+def write_czi(path, places):
+    with czi.create_czi(str(path)) as file:
+        for scene, time, z in places:
+            plane = np.full((8, 8, 1), 100 * scene + 10 * time + z, "u2")
+            file.write(plane, (20 * scene, 0), {"T": time, "Z": z}, scene=scene)
+        file.write_metadata(scale_x=2e-7, scale_y=2e-7, scale_z=1e-6)
+
+
+def test_a_czi_has_the_planes_that_were_recorded(tmp_path):
+    write_czi(
+        tmp_path / "a.czi", [(0, 2, 0), (0, 2, 1), (0, 2, 2), (0, 3, 0), (1, 2, 0), (1, 2, 1)]
+    )
+    stopped, shallow = (read_stack(tmp_path / "a.czi", series) for series in (0, 1))
+    assert np.asarray(stopped)[..., 0, 0].tolist() == [[20, 21, 22], [30, 0, 0]]
+    assert stopped.notes == ("2 of its planes were never recorded, and read as 0.",)
+    assert (np.asarray(shallow)[:, 0, 0].tolist(), shallow.notes) == ([120, 121], ())
+
+
+def test_a_czi_with_its_times_in_an_attachment(tmp_path):
+    write_czi(path := tmp_path / "a.czi", [(0, time, 0) for time in range(3)])
+    stored = bytearray(path.read_bytes())
+    struct.pack_into("<q", stored, 104, len(stored))
+    stored += struct.pack("<16s16xi252x", b"ZISRAWATTDIR", 1)
+    stored += struct.pack("<12sq28x80s", b"A1", len(stored) + 128, b"TimeStamps")
+    stored += struct.pack("<288s2i3d", b"ZISRAWATTACH", 32, 3, 60, 62.5, 65)
+    path.write_bytes(stored)
+    assert nc.open_stack(path).frame_interval == 2.5
+
+
+def test_odd_files_from_the_public_folder(data_folder):
+    folder = data_folder / "as-saved"
+    padded = folder / "padded_rows.lif"
+    with liffile.LifFile(padded) as file:
+        assert file.images[0].shape == (6, 10, 3)  # Only then does it know of the padding.
+        np.testing.assert_array_equal(read_stack(padded), file.images[0].asarray())
+    assert read_stack(folder / "rgba_one_page.tif").shape == (12, 14, 4)
+    grey = np.asarray(read_stack(folder / "grey16_transparent.png"))
+    assert grey.ravel().tolist() == list(range(0, 12000, 1000))
+
+
+def test_cmyk_animations_and_misnamed_pictures(tmp_path):
+    Image.new("CMYK", (8, 8), (0, 255, 255, 0)).save(tmp_path / "red.jpg")
+    np.testing.assert_allclose(
+        np.asarray(read_stack(tmp_path / "red.jpg"))[0, 0], (255, 0, 0), 0, 2
+    )
+    for movie in (VOLUME.astype("u1"), VOLUME):
+        (tmp_path / "movie.tif").write_bytes(imagecodecs.apng_encode(movie))
+        stack = nc.open_stack(tmp_path / "movie.tif")
+        assert stack.axes == "TYX"
+        np.testing.assert_array_equal(stack, movie)
+        np.testing.assert_array_equal(stack.select(T=1), movie[1])
+
+
+@pytest.mark.parametrize("legacy", [False, True])
+def test_nd2_in_colour_and_without_frame_times(tmp_path, monkeypatch, legacy):
+    about = types.SimpleNamespace
+    file = mock.MagicMock(is_legacy=legacy, dtype=np.dtype("u1"), metadata=None)
+    file.__enter__.return_value, file.attributes.sequenceCount = file, 4
+    file.sizes = {"T": 2, "Z": 2, "Y": 2, "X": 2, "S": 3}
+    file.experiment = [
+        about(type="TimeLoop", parameters=about(periodMs=1500)),
+        about(type="ZStackLoop", parameters=about(stepUm=0.7)),
+    ]
+    file.voxel_size.return_value, file.frame_metadata.side_effect = (0.2, 0.2, 1), IndexError
+    file.read_frame.return_value = np.tile([1, 2, 3], 4)
+    monkeypatch.setattr(nd2, "ND2File", lambda path: file)
+    (tmp_path / "a.nd2").write_bytes(b"\xda\xce\xbe\x0a")
+    stack = read_stack(tmp_path / "a.nd2")
+    assert (stack.frame_interval, stack.spacing[0]) == (1.5, 0.7 if legacy else 1)
+    assert np.asarray(stack)[0, 0, 0, 0].tolist() == ([1, 2, 3] if legacy else [3, 2, 1])

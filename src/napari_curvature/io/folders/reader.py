@@ -4,14 +4,12 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from napari_curvature.engine.arrays import Source
-from napari_curvature.engine.grid import Region
-from napari_curvature.engine.views import Pixels
-from napari_curvature.io.contents import Contents, check_series
+from napari_curvature.io.contents import Contents, cause_of, check_series
 from napari_curvature.io.folders.file_names import POSITION, Arrangement, Gap, arrange
+from napari_curvature.io.folders.pile import Pile
 from napari_curvature.io.readers import PICTURE_SUFFIXES, TIFF_SUFFIXES, files_in, read_file
+
+_Pile = Pile  # Its name in earlier pickles.
 
 
 def planes_in(folder: Path) -> list[Path]:
@@ -42,7 +40,7 @@ def read_folder(folder: Path, series: int, ndim: int | None) -> Contents:
             raise ValueError(f"{paths[number].name} is {kind}, but {leader} is {kinds[0]}.")
     whole = replace(
         parts[0],
-        levels=[_Pile([part.levels[0] for part in parts], plan.shape)],
+        levels=[Pile([part.levels[0] for part in parts], plan.shape)],
         axes="".join("Q" if a in first.axes else a for a in plan.axes) + parts[0].axes,
         files=paths,
         series_count=positions or parts[0].series_count,
@@ -75,15 +73,4 @@ def _read(path: Path, series: int) -> Contents:
     try:
         return read_file(path, series)
     except Exception as error:
-        raise ValueError(f"{path.name}: {error}") from error
-
-
-class _Pile(Pixels):
-    def __init__(self, parts: list[Source], counts: tuple[int, ...]) -> None:
-        self.parts, self.counts = parts, counts
-        self.shape, self.dtype = (*counts, *parts[0].shape), parts[0].dtype
-
-    def read(self, region: Region) -> np.ndarray:
-        numbers = np.arange(len(self.parts)).reshape(self.counts)[region[: len(self.counts)]]
-        boxes = np.stack([self.parts[n][region[len(self.counts) :]] for n in numbers.flat])
-        return boxes.reshape(numbers.shape + boxes.shape[1:])
+        raise ValueError(f"{path.name}: {cause_of(error)}") from error

@@ -28,8 +28,8 @@ def read_with_bioio(path: Path, series: int) -> Contents:
         from bioio import BioImage
     except ImportError:
         raise ValueError(
-            "it is not a TIFF, OME-Zarr, ND2, CZI, LIF, MRC, PNG or JPEG file. For other "
-            "formats, install bioio and its reader for them: pip install bioio."
+            "it is not a TIFF, OME-Zarr, ND2, CZI, LIF, MRC, HDF5, NumPy, PNG or JPEG file. "
+            "For other formats, install bioio and its reader for them: pip install bioio."
         ) from None
     try:
         image = BioImage(path)

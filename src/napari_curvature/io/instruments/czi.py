@@ -1,5 +1,8 @@
 """Zeiss's CZI. Each scene is a series, whose tiles the library puts together."""
 
+import math
+import struct
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -16,6 +19,8 @@ from napari_curvature.stack.units import convert, positive, typical_step
 _PLANE_AXES = "VBIRHTCZ"
 _TYPES = {"Gray8": "u1", "Gray16": "u2", "Gray32Float": "f4"}
 _TYPES |= {"Bgr24": "u1", "Bgr48": "u2", "Bgr96Float": "f4"}
+# In bytes: where the header points to the attachments, and where a segment's content begins.
+_ATTACHMENTS_AT, _SEGMENT_HEADER = 104, 288
 
 
 def _open(path: Path) -> Any:
@@ -42,16 +47,30 @@ class _CziPixels(PlanePixels):
 
 
 def read_czi(path: Path, series: int) -> Contents:
+    blocks: list[tuple[dict[str, int], str]] = []
+
+    def collect(_: int, block: Any) -> bool:
+        blocks.append((block.coordinate.to_dict(), block.pixelType.name))
+        return True
+
     with _open(path) as file:
-        bounds = dict(file.total_bounding_box_no_pyramid)
+        # The library's own bounds start at 0, and span all scenes.
+        file.enumerate_subblocks_subset(collect, only_layer0=True)
         scenes = dict(sorted(file.scenes_bounding_rectangle_no_pyramid.items()))
-        types, about = list(file.pixel_types.values()), ElementTree.fromstring(file.raw_metadata)
+        whole = file.total_bounding_rectangle_no_pyramid
+        about = ElementTree.fromstring(file.raw_metadata)
     check_series(series, len(scenes) or 1)
     scene = list(scenes)[series] if scenes else None
-    if scene is not None:
-        x, y, width, height = scenes[scene]
-        bounds |= {"X": (x, x + width), "Y": (y, y + height)}
-    if not types or set(types) - set(_TYPES) or len({kind[0] for kind in types}) > 1:
+    blocks = [block for block in blocks if block[0].get("S", scene) == scene]
+    planes = {tuple(place.get(axis, 0) for axis in _PLANE_AXES) for place, _ in blocks}
+    if not planes:
+        raise ValueError("it holds no pixels: it may be one part of a file that was split.")
+    x, y, width, height = whole if scene is None else scenes[scene]
+    bounds = {"X": (x, x + width), "Y": (y, y + height)}
+    for axis, indices in zip(_PLANE_AXES, zip(*planes, strict=True), strict=True):
+        bounds[axis] = (min(indices), max(indices) + 1)
+    types = sorted({kind for _, kind in blocks})
+    if set(types) - set(_TYPES) or len({kind[0] for kind in types}) > 1:
         raise ValueError(f"its channels have pixel types that are not read: {types}.")
     lengths = {axis: stop - start for axis, (start, stop) in bounds.items()}
     outer = "".join(axis for axis in _PLANE_AXES if lengths.get(axis, 1) > 1)
@@ -60,23 +79,49 @@ def read_czi(path: Path, series: int) -> Contents:
     pixels = _CziPixels(path, shape, np.result_type(*map(_TYPES.__getitem__, types)), len(outer))
     pixels.starts = {axis: start for axis, (start, _) in bounds.items()}
     pixels.axes, pixels.scene = outer, scene
+    notes, own = {}, slice(*bounds["C"])
+    if lost := math.prod(shape[: len(outer)]) - len(planes):
+        notes[f"{lost} of its planes were never recorded, and read as 0."] = ""
+    times = _time_stamps(path)
+    times = times[slice(*bounds["T"])] if len(times) == bounds["T"][1] else []
     channels = about.findall(".//Information/Image/Dimensions/Channels/Channel")
     shown = about.findall("Metadata/DisplaySetting/Channels/Channel") or channels
     colours = [(one.findtext("Color") or "").strip() for one in shown]
     return Contents(
         [pixels],
         outer + "YX" + "S" * colour,
-        _calibration(about),
+        _calibration(about, typical_step(times)),
         [path],
         len(scenes) or 1,
-        [one.get("Name", "") for one in channels],
+        [one.get("Name", "") for one in channels[own]],
         # As #AARRGGBB or #RRGGBB.
-        [f"#{text[-6:]}" for text in colours],
+        [f"#{text[-6:]}" for text in colours[own]],
+        notes,
         series_names=[one.get("Name", "") for one in about.iterfind(".//Dimensions/S//Scene")],
     )
 
 
-def _calibration(about: ElementTree.Element) -> Calibration:
+def _time_stamps(path: Path) -> list[float]:
+    """The seconds at which frames were taken. The library reads no attachments."""
+    with path.open("rb") as file:
+
+        def unpack(layout: str, at: int) -> tuple[Any, ...]:
+            file.seek(at)
+            return struct.unpack(layout, file.read(struct.calcsize(layout)))
+
+        with suppress(struct.error, OSError, ValueError):
+            (directory,) = unpack("<q", _ATTACHMENTS_AT)
+            mark, count = unpack("<15s17xi", directory)
+            for number in range(count * (mark == b"ZISRAWATTDIR\0\0\0")):
+                at, name = unpack("<12xq28x11s", directory + _SEGMENT_HEADER + 128 * number)
+                if name == b"TimeStamps\0":
+                    (length,) = unpack("<4xi", at + _SEGMENT_HEADER)
+                    length = min(length, path.stat().st_size // 8)
+                    return list(unpack(f"<8x{length}d", at + _SEGMENT_HEADER))
+    return []
+
+
+def _calibration(about: ElementTree.Element, recorded: float | None) -> Calibration:
     # Always in metres, whatever unit the file prefers to show.
     sizes = {
         axis: convert(size, "m", "um")
@@ -84,6 +129,7 @@ def _calibration(about: ElementTree.Element) -> Calibration:
         if (size := positive(about.findtext(f".//Scaling/Items/Distance[@Id='{axis}']/Value")))
     }
     times = ".//Information/Image/Dimensions/T/Positions"
-    interval = positive(about.findtext(f"{times}/Interval/Increment"))
+    # The increment is what was planned, which a slow acquisition does not keep.
+    interval = recorded or positive(about.findtext(f"{times}/Interval/Increment"))
     interval = interval or typical_step((about.findtext(f"{times}/List/Offsets") or "").split())
     return Calibration.of(sizes, "um" if "X" in sizes else None, interval)

@@ -15,6 +15,7 @@ from napari_curvature.stack.units import convert, length_unit, positive, seconds
 
 # Emission and excitation wavelength. The library's Q is a slice of time, and ours is no name.
 _LETTERS = {"\N{GREEK SMALL LETTER LAMDA}": "E", "\N{GREEK CAPITAL LETTER LAMDA}": "W", "Q": "U"}
+_BLUE_TAG = "3"
 _DIMENSIONS = {"1": "X", "2": "Y", "3": "Z", "4": "T"}
 _COLOURS = {"red": "#ff0000", "green": "#00ff00", "blue": "#0000ff", "gray": "#ffffff"}
 _COLOURS |= {"cyan": "#00ffff", "magenta": "#ff00ff", "yellow": "#ffff00"}
@@ -28,7 +29,33 @@ class _LifPixels(PlanePixels):
 
     def plane(self, file: Any, index: tuple[int, ...], window: Region) -> np.ndarray:
         image = _images(file)[self.series]
-        return image.frame(**dict(zip(image.dims, index, strict=False)))[window]
+        place = dict(zip(image.dims, index, strict=False))
+        if image.dims[self.outer :] == ("Y", "X", "S"):
+            return self._colours(image, place)[window]
+        return image.frame(**place)[window]
+
+    def _colours(self, image: Any, place: dict[str, int]) -> np.ndarray:
+        """Rows may be padded, which the library's frames ignore."""
+        about = image.xml_element.find("Data/Image/ImageDescription")
+        names = library("liffile.liffile", "LIF files").DIMENSION_ID
+        strides = {
+            names.get(int(axis.get("DimID"))): int(axis.get("BytesInc"))
+            for axis in about.iterfind("Dimensions/*")
+        }
+        height, width, samples = self.shape[self.outer :]
+        if strides["Y"] == width * strides["X"]:
+            return image.frame(**place)
+        channels = sorted(about.findall("Channels/*"), key=lambda one: int(one.get("BytesInc")))
+        start = int(channels[place.get("C", 0) * samples].get("BytesInc"))
+        start += sum(at * strides.get(name, 0) for name, at in place.items())
+        image.parent.filehandle.seek(image.memory_block.offset + start)
+        values: np.ndarray = np.ndarray(
+            (height, width, samples),
+            self.dtype,
+            image.parent.filehandle.read(height * strides["Y"]),
+            strides=(strides["Y"], strides["X"], self.dtype.itemsize),
+        )
+        return values[..., ::-1] if channels[0].get("ChannelTag") == _BLUE_TAG else values
 
 
 def _images(file: Any) -> list[Any]:
@@ -39,6 +66,8 @@ def _images(file: Any) -> list[Any]:
 def read_lif(path: Path, series: int) -> Contents:
     with library("liffile", "LIF files").LifFile(path) as file:
         images = _images(file)
+        if not images:
+            raise ValueError("it holds no image. Lifetime data are not read.")
         check_series(series, len(images))
         image, block = images[series], images[series].memory_block
         if block.offset < 0 or block.offset + max(block.size, image.nbytes) > path.stat().st_size:

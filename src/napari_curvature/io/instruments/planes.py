@@ -2,6 +2,7 @@
 
 import importlib
 import itertools
+import math
 import threading
 import weakref
 from abc import abstractmethod
@@ -13,8 +14,9 @@ import numpy as np
 from dask.utils import format_bytes
 
 from napari_curvature.engine.grid import Region
+from napari_curvature.engine.stamps import stamp_of
 from napari_curvature.engine.views import Pixels
-from napari_curvature.io.origins import stamp_of
+from napari_curvature.io.contents import cause_of
 
 # No codec packs real pixels tighter than this.
 BEST_COMPRESSION = 50_000
@@ -70,7 +72,7 @@ class PlanePixels(Pixels):
                 with self._lock:
                     plane[...] = self.plane(self._opened(), index, region[self.outer :])
         except Exception as error:
-            raise OSError(f"Cannot read pixels from {self.path}: {error}") from error
+            raise OSError(f"Cannot read pixels from {self.path}: {cause_of(error)}") from error
         return box
 
     def _opened(self) -> Any:
@@ -87,3 +89,35 @@ class PlanePixels(Pixels):
         vars(self).update(state)
         self._lock = threading.Lock()
         self._file = None
+
+
+class RawPixels(PlanePixels):
+    """Uncompressed values in C order, from `offset` on."""
+
+    def __init__(
+        self, path: Path, shape: Any, stored: np.dtype, offset: int, inner: int = 2
+    ) -> None:
+        """A plane has the last `inner` axes."""
+        super().__init__(path, shape, stored, max(len(shape) - inner, 0))
+        self.offset, self.stored = offset, stored
+        self.end = offset + math.prod(self.shape) * stored.itemsize
+
+    def check_whole(self) -> None:
+        if self.end > (size := self.stamp[0]):
+            raise ValueError(
+                f"it is truncated: its header claims {self.end} bytes and it has {size}."
+            )
+
+    def open(self) -> Any:
+        return self.path.open("rb")
+
+    def plane(self, file: Any, index: tuple[int, ...], window: Region) -> np.ndarray:
+        # Not a memory map: its pages would count as this process's memory.
+        (rows, *_), row_shape = window, self.shape[self.outer + 1 :]
+        row = np.ravel_multi_index((*index, rows.start), self.shape[: self.outer + 1])
+        row_bytes = math.prod(row_shape) * self.stored.itemsize
+        file.seek(self.offset + int(row) * row_bytes)
+        strip = file.read(wanted := (rows.stop - rows.start) * row_bytes)
+        if len(strip) < wanted:
+            raise ValueError("it is truncated")
+        return np.frombuffer(strip, self.stored).reshape(-1, *row_shape)[:, *window[1:]]

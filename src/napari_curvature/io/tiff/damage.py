@@ -62,6 +62,10 @@ def check_description(tiff: Any, doubts: list[str]) -> dict[str, str]:
     if not doubts:
         return {}
     claimed = (tiff.imagej_metadata or {}).get("images")
+    samples = tiff.pages[0].samplesperpixel
+    if claimed and tiff.imagej_metadata.get("channels") == samples:
+        # Bio-Formats counts the colours of a page as images.
+        claimed /= samples
     if tiff.is_shaped:
         claimed = math.prod(json.loads(tiff.pages[0].description)["shape"][:-2])
     if claimed is None or claimed > len(tiff.pages):

@@ -11,8 +11,9 @@ import numpy as np
 import tifffile
 
 from napari_curvature.engine.grid import Region
+from napari_curvature.engine.stamps import stamp_of
 from napari_curvature.engine.views import Pixels
-from napari_curvature.io.origins import stamp_of
+from napari_curvature.io.contents import cause_of
 from napari_curvature.io.tiff.damage import refusing_damage
 from napari_curvature.io.zarr.library import zarr
 
@@ -39,7 +40,7 @@ class TiffPixels(Pixels):
                 return self._read_raw(region, self.offset)
             return np.asarray(_decoder(self.path, self.address, self.stamp)[region], self.dtype)
         except Exception as error:
-            raise OSError(f"Cannot read pixels from {self.path}: {error}") from error
+            raise OSError(f"Cannot read pixels from {self.path}: {cause_of(error)}") from error
 
     def _read_raw(self, region: Region, offset: int) -> np.ndarray:
         # Not a memory map: its pages would count as this process's memory.

@@ -31,9 +31,14 @@ def read_tiff(path: Path, series: int = 0) -> Contents:
         image = images[min(number, len(images) - 1)] if images else None
         for level in chosen.levels:
             check_extent(level)
+        if (codec := chosen.keyframe.compression) not in tifffile.TIFF.DECOMPRESSORS:
+            name = getattr(codec, "name", codec)
+            raise ValueError(f"its compression, {name}, is not read: save it uncompressed.")
         pixels = None if image is None else image.find("{*}Pixels")
         calibration, notes = read_calibration(tiff, pixels)
         notes |= check_description(tiff, doubts)
+        if chosen.keyframe.photometric == tifffile.PHOTOMETRIC.SEPARATED:
+            notes["Its samples are inks (CMYK), not RGBA: convert it to RGB for true colours."] = ""
         pages = [chosen.keyframe] if chosen.dataoffset is not None else list(chosen)
         if lost := sum(page is None for page in pages):
             if not chosen.is_multifile and chosen.kind != "mmstack":

@@ -1,4 +1,4 @@
-"""The contents of an OME-Zarr store, local or by URL, or of a bare zarr array."""
+"""The contents of an OME-Zarr store, local or by URL, or of plain zarr arrays."""
 
 import itertools
 import math
@@ -9,12 +9,12 @@ import numpy as np
 
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.views import Pixels
-from napari_curvature.io.contents import Contents, check_series
+from napari_curvature.io.arrays.customs import array_contents, is_image
+from napari_curvature.io.contents import Contents, cause_of, check_series
 from napari_curvature.io.instruments.planes import library
 from napari_curvature.io.record import SOFTWARE, parse_record
 from napari_curvature.io.zarr.library import zarr
 from napari_curvature.io.zarr.metadata import describe
-from napari_curvature.stack.calibration import Calibration
 
 _MOST_CHUNKS, _MOST_SERIES = 10**9, 10**4
 
@@ -35,19 +35,15 @@ class ZarrPixels(Pixels):
         try:
             return np.asarray(self.array[region])
         except Exception as error:
-            raise OSError(f"Cannot read pixels from {self.path}: {error}") from error
+            raise OSError(f"Cannot read pixels from {self.path}: {cause_of(error)}") from error
 
 
 def read_zarr(path: Path | str, series: int) -> Contents:
     """`path` is a folder, or text for a URL."""
     root, files = _open(path), [path] if isinstance(path, Path) else []
-    if isinstance(root, zarr.Array):
-        check_series(series, 1)
-        axes = "Q" * (root.ndim - 2) + "YX"
-        return Contents([ZarrPixels(path, root)], axes, Calibration(), files)
-    images = _images(root)
+    images = [] if isinstance(root, zarr.Array) else _images(root)
     if not images:
-        raise ValueError("it is a zarr group with no OME-Zarr image in it.")
+        return _plain(path, root, files, series)
     check_series(series, len(images))
     group, about = images[series], _ome(images[series])
     multiscale = about["multiscales"][0]
@@ -70,10 +66,25 @@ def read_zarr(path: Path | str, series: int) -> Contents:
     )
 
 
+def _plain(path: Path | str, root: Any, files: list[Path], series: int) -> Contents:
+    """A bare array, or the arrays in a group that is no OME-Zarr."""
+    members = [("", root)] if isinstance(root, zarr.Array) else root.members(max_depth=None)
+    arrays = {name: one for name, one in members if isinstance(one, zarr.Array) and is_image(one)}
+    if not arrays:
+        raise ValueError("it holds no OME-Zarr image, and no array with two axes or more.")
+    check_series(series, len(arrays))
+    names = sorted(arrays)
+    array = arrays[names[series]]
+    labels = {"DIMENSION_LABELS": getattr(array.metadata, "dimension_names", None) or ()}
+    attributes = labels | dict(array.attrs)
+    return array_contents(ZarrPixels(path, array), attributes, files, names, series)
+
+
 def label_images(path: Path | str, series: int) -> list[str]:
     """Where the images in a series' `labels` group are, for `open_stack`."""
     root = _open(path)
-    labels = None if isinstance(root, zarr.Array) else _images(root)[series].get("labels")
+    images = [] if isinstance(root, zarr.Array) else _images(root)
+    labels = images[series].get("labels") if images else None
     if labels is None:
         return []
     names = _ome(labels).get("labels", [])

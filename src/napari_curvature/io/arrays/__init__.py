@@ -1,0 +1,1 @@
+"""Formats that hold any array, and say what it means only by custom."""
