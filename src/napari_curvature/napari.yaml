@@ -95,7 +95,9 @@ contributions:
       accepts_directories: true
       filename_patterns: ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.lsm", "*.stk", "*.zarr",
         "*.nd2", "*.czi", "*.lif", "*.mrc", "*.mrcs", "*.rec", "*.st", "*.ali", "*.map",
-        "*.png", "*.jpg", "*.jpeg", "*.roi", "*.zip", "*.ply", "*.vtk", "*.obj", "*.stl"]
+        "*.mrc.gz", "*.rec.gz", "*.map.gz", "*.h5", "*.hdf5", "*.hdf", "*.ims", "*.npy",
+        "*.png", "*.jpg", "*.jpeg", "*.roi", "*.zip",
+        "*.ply", "*.vtk", "*.vtp", "*.vtu", "*.obj", "*.off", "*.stl"]
   writers:
     - command: napari-curvature.write
       display_name: Calibrated stack

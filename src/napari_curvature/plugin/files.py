@@ -10,13 +10,14 @@ from napari.layers import Layer
 from napari.utils.notifications import show_warning
 
 from napari_curvature.io.drawn.meshes import MESH_SUFFIXES
+from napari_curvature.io.drawn.rois import holds_rois
 from napari_curvature.io.folders.reader import planes_in
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.origins import as_url
 from napari_curvature.io.readers import SUFFIXES
 from napari_curvature.io.saving import save_stack, with_ending
 from napari_curvature.io.zarr.reader import is_zarr, label_images
-from napari_curvature.plugin.drawn_files import holds_rois, read_mesh_layers, read_roi_layers
+from napari_curvature.plugin.drawn_files import read_mesh_layers, read_roi_layers
 from napari_curvature.plugin.layers.stacks import layer_data, layer_to_stack
 from napari_curvature.plugin.samples.still import LayerData
 from napari_curvature.stack.stack import Stack
@@ -36,7 +37,7 @@ def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
         return read_mesh_layers
     if holds_rois(paths[0]):
         return read_roi_layers
-    return read_layers if paths[0].suffix.lower() in SUFFIXES else None
+    return read_layers if paths[0].name.lower().endswith(SUFFIXES) else None
 
 
 def read_layers(path: str | list[str]) -> list[LayerData]:

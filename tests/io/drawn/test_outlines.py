@@ -8,7 +8,7 @@ import roifile
 
 import napari_curvature as nc
 from napari_curvature.io.drawn.meshes import read_mesh, save_mesh
-from napari_curvature.io.drawn.rois import Roi, read_rois, save_rois
+from napari_curvature.io.drawn.rois import Roi, planes_of, read_rois, save_rois
 
 TRIANGLE = np.array([[0.25, 1.5], [8, 2], [3, 9.75]])
 
@@ -85,7 +85,7 @@ def test_a_box_as_imagej_writes_it(tmp_path, kind, shape_type):
     header = struct.pack(">4shBx4h", b"Iout", 227, kind, 2, 10, 6, 20).ljust(56, b"\0")
     (tmp_path / "box.roi").write_bytes(header + struct.pack(">2i", 5, 0))
     (roi,) = read_rois(tmp_path / "box.roi")
-    assert roi[1:] == (shape_type, {"Q": 4}, "box")
+    assert roi[1:4] == (shape_type, {"Q": 4}, "box")
     assert roi.points.tolist() == [[1.5, 9.5], [1.5, 19.5], [5.5, 19.5], [5.5, 9.5]]
 
 
@@ -93,7 +93,7 @@ def test_roi_names_stay_text(tmp_path):
     path = save_rois(tmp_path / "a.zip", [Roi(TRIANGLE, "path", {"Z": 1, "C": 0}, "../é")] * 2)
     with zipfile.ZipFile(path) as archive:
         assert archive.namelist() == ["___é.roi", "___é-2.roi"]
-    assert [roi[1:] for roi in read_rois(path)] == [("path", {"Z": 1, "C": 0}, "../é")] * 2
+    assert [roi[1:4] for roi in read_rois(path)] == [("path", {"Z": 1, "C": 0}, "../é")] * 2
 
 
 @pytest.mark.parametrize(
@@ -104,3 +104,48 @@ def test_what_cannot_be_saved_leaves_no_file(tmp_path, shape, name, message):
     with pytest.raises(ValueError, match=message):
         nc.save_outlines(tmp_path / name, np.zeros(shape, int))
     assert not list(tmp_path.iterdir())
+
+
+def test_a_curved_composite_and_a_spline_follow_their_curves(tmp_path):
+    k = 0.5523 * 20
+    quarters = [[20, k, k, 20, 0, 20], [-k, 20, -20, k, -20, 0]]
+    steps = [[3, *(30 + sign * np.array(one))] for sign in (1, -1) for one in quarters]
+    path = np.array([0, 50, 30, *np.ravel(steps), 4], ">f4")
+    header = struct.pack(">4shBx4h20xi", b"Iout", 227, 1, 10, 10, 50, 50, len(path))
+    angles = np.arange(8) * np.pi / 4
+    spline = roifile.ImagejRoi.frompoints(
+        30 + 20 * np.column_stack([np.cos(angles), np.sin(angles)])
+    )
+    spline.options |= roifile.ROI_OPTIONS.SPLINE_FIT
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("round.roi", header.ljust(64, b"\0") + path.tobytes())
+        archive.writestr("spline.roi", spline.tobytes())
+    rois = read_rois(tmp_path / "a.zip")
+    assert [len(roi.points) for roi in rois] == [64, 128]
+    for roi in rois:
+        np.testing.assert_allclose(np.hypot(*(roi.points - 29.5).T), 20, atol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("position", "lengths", "channels", "planes"),
+    [
+        ({}, {"T": 9}, 1, {}),
+        ({"T": 4}, {"Z": 9}, 1, {"Z": 4}),
+        ({"C": 0, "Z": 0, "T": 4}, {"Z": 9}, 1, {"Z": 4}),
+        ({"T": 4}, {"T": 9, "Z": 3}, 1, {"T": 4}),
+        ({"Q": 4}, {"T": 9}, 1, {"T": 4}),
+        ({"Q": 17}, {"T": 9, "Z": 3}, 2, {"T": 2, "Z": 2}),
+        ({"Q": 17}, {"T": 9}, 1, {"T": 17}),
+    ],
+)
+def test_where_a_roi_lies_in_a_stack(position, lengths, channels, planes):
+    assert planes_of(Roi(TRIANGLE, "path", position, ""), lengths, channels) == planes
+
+
+def test_each_of_many_points_has_its_own_plane(tmp_path):
+    roi = roifile.ImagejRoi.frompoints(TRIANGLE)
+    roi.roitype, roi.counters = roifile.ROI_TYPE.POINT, np.zeros(3, "u1")
+    roi.counter_positions = np.array([3, 0, 3])
+    roi.tofile(tmp_path / "a.roi")
+    found = [(len(one.points), one.position) for one in read_rois(tmp_path / "a.roi")]
+    assert found == [(1, {}), (2, {"Q": 2})]

@@ -1,6 +1,5 @@
 """Triangle meshes as files. Vertices are z, y, x here, and x, y, z in the file."""
 
-import importlib
 import os
 import re
 from collections.abc import Mapping
@@ -9,10 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_curvature.io.contents import cause_of
 from napari_curvature.io.draft import draft_file
+from napari_curvature.io.drawn.mesh_formats.cells import Mesh
+from napari_curvature.io.drawn.mesh_formats.ply import parse_ply
+from napari_curvature.io.drawn.mesh_formats.text import parse_obj, parse_off
+from napari_curvature.io.drawn.mesh_formats.vtk_legacy import parse_vtk
+from napari_curvature.io.drawn.mesh_formats.vtk_xml import parse_vtk_xml
 
 WRITTEN_ENDINGS = (".ply", ".vtk")
-MESH_SUFFIXES = (*WRITTEN_ENDINGS, ".obj", ".stl")
+_PARSERS = {".ply": parse_ply, ".vtk": parse_vtk, ".obj": parse_obj, ".off": parse_off}
+_PARSERS |= {".vtp": parse_vtk_xml, ".vtu": parse_vtk_xml}
+MESH_SUFFIXES = (*_PARSERS, ".stl")
 
 
 class MeshFile(NamedTuple):
@@ -55,45 +62,42 @@ def save_mesh(
 
 
 def read_mesh(path: str | os.PathLike[str]) -> MeshFile:
-    """Read PLY, VTK, OBJ or STL. Larger polygons are cut into triangles."""
+    """Read PLY, VTK, VTP, VTU, OBJ, OFF or STL. Larger polygons are cut into triangles."""
     path = Path(path).expanduser()
     ending = _ending(path, MESH_SUFFIXES)
     if not path.is_file():
         raise FileNotFoundError(f"{path} does not exist.")
-    if ending == ".ply":
-        _check_ply_header(path)
-    # meshio's general reader ends the process when it meets a damaged file.
-    reader = importlib.import_module(f"meshio{ending}")
     try:
-        # Its test for binary STL overflows on text.
-        with np.errstate(over="ignore"):
-            mesh = reader.read(str(path))
+        points, faces, columns = (
+            _read_stl(path) if ending == ".stl" else _PARSERS[ending](path.read_bytes())
+        )
+    except PermissionError:
+        raise
     except Exception as error:
-        cause = str(error) or "it is damaged"
-        raise ValueError(f"Cannot read {path} as a mesh: {cause}") from error
-    polygons = [c.data for c in mesh.cells if c.type in ("triangle", "quad", "polygon") and len(c)]
-    if not polygons or mesh.points.ndim != 2 or mesh.points.shape[1] < 3:
+        raise ValueError(f"Cannot read {path} as a mesh: {cause_of(error)}") from error
+    if not len(faces) or points.ndim != 2 or points.shape[1] != 3:
         raise ValueError(f"{path} holds no triangles or polygons in 3D, so it is no surface.")
-    fans = [corners[:, [0, k - 1, k]] for corners in polygons for k in range(2, corners.shape[1])]
-    faces = np.concatenate(fans).astype(np.int64)
-    if faces.min() < 0 or faces.max() >= len(mesh.points):
+    if faces.min() < 0 or faces.max() >= len(points):
         raise ValueError(f"Cannot read {path} as a mesh: its faces name vertices that it lacks.")
     values = {
-        name: column.ravel().astype(column.dtype.newbyteorder("="))
-        for name, column in mesh.point_data.items()
-        if column.size == len(mesh.points)
+        name: column.astype(column.dtype.newbyteorder("="))
+        for name, column in columns.items()
+        if column.size == len(points)
     }
-    return MeshFile(mesh.points[:, 2::-1].astype(float), faces, values)
+    return MeshFile(points[:, ::-1].astype(float), faces, values)
+
+
+def _read_stl(path: Path) -> Mesh:
+    # meshio's general reader ends the process when it meets a damaged file.
+    from meshio import stl
+
+    # Its test for binary STL overflows on text.
+    with np.errstate(over="ignore"):
+        mesh = stl.read(str(path))
+    return Mesh(mesh.points, np.asarray(mesh.cells_dict.get("triangle", ()), np.int64), {})
 
 
 def _ending(path: Path, known: tuple[str, ...]) -> str:
     if path.suffix.lower() not in known:
         raise ValueError(f"The name {path.name!r} must end in one of {', '.join(known)}.")
     return path.suffix.lower()
-
-
-def _check_ply_header(path: Path) -> None:
-    """meshio would wait for ever for the rest of a header that is cut short."""
-    with path.open("rb") as file:
-        if not any(line.strip() == b"end_header" for line in file):
-            raise ValueError(f"Cannot read {path} as a mesh: it has no complete PLY header.")

@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_curvature.io.contents import cause_of
 from napari_curvature.io.draft import draft_file
+from napari_curvature.io.drawn.roi_shapes import outlines_of
 
 _AREAS = ("polygon", "rectangle", "ellipse")
 # ImageJ's names for a position along each axis.
@@ -26,8 +28,13 @@ class Roi(NamedTuple):
     shape_type: str
     """As in napari: "polygon", "path", "line", "rectangle" or "ellipse"; or "points"."""
     position: Mapping[str, int]
-    """From 0, along those of T, Z and C that it names. Q is the slice of a plain stack."""
+    """From 0, along those of T, Z and C that it names. Q counts all planes of a stack.
+
+    It belongs to every plane along an axis that it does not name.
+    """
     name: str
+    composite: int = 0
+    """From 1, shared by the outlines of one region. An outline inside another is a hole."""
 
 
 def save_rois(
@@ -59,17 +66,25 @@ def read_rois(path: str | os.PathLike[str]) -> list[Roi]:
     path = Path(path).expanduser()
     if not path.is_file():
         raise FileNotFoundError(f"{path} does not exist.")
+    rois, where = [], ""
     try:
-        rois = [
-            roi
-            for name, data in _entries(path)
-            for roi in _decoded(roifile.ImagejRoi.frombytes(data), name)
-        ]
+        for number, (name, data) in enumerate(_entries(path), 1):
+            where = f"{name}: " * (name != path.stem)
+            if not data.startswith(b"Iout"):
+                raise ValueError("it is no ROI file.")
+            rois += _decoded(roifile.ImagejRoi.frombytes(data), name, number)
     except Exception as error:
-        raise ValueError(f"Cannot read {path} as ImageJ ROIs: {error}") from error
+        raise ValueError(f"Cannot read {path} as ImageJ ROIs: {where}{cause_of(error)}") from error
     if not rois:
         raise ValueError(f"{path} holds no ImageJ ROIs.")
     return rois
+
+
+def holds_rois(path: Path) -> bool:
+    if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
+        return path.suffix.lower() == ".roi"
+    with zipfile.ZipFile(path) as archive:
+        return any(name.lower().endswith(".roi") for name in archive.namelist())
 
 
 def _entries(path: Path) -> Iterable[tuple[str, bytes]]:
@@ -105,26 +120,41 @@ def _encoded(roi: Roi) -> bytes:
     return encoded.tobytes()
 
 
-def _decoded(roi: Any, entry: str) -> list[Roi]:
+def _decoded(roi: Any, entry: str, number: int) -> list[Roi]:
     position = {a: getattr(roi, name) - 1 for a, name in _POSITIONS.items() if getattr(roi, name)}
     if not position and roi.position:
         position = {"Q": roi.position - 1}
-    kind = roi.roitype.name
-    if roi.composite:
-        shape_type, outlines = "polygon", roi.coordinates(multi=True)
-    elif kind in ("RECT", "OVAL"):
-        shape_type = "rectangle" if kind == "RECT" else "ellipse"
-        box = roi.left, roi.top, roi.right, roi.bottom
-        if roi.widthd and roi.heightd:
-            box = roi.xd, roi.yd, roi.xd + roi.widthd, roi.yd + roi.heightd
-        outlines = [np.take(box, [[0, 1], [2, 1], [2, 3], [0, 3]])]
-    else:
-        lines = {"LINE": "line", "POINT": "points"}
-        lines |= dict.fromkeys(["POLYLINE", "FREELINE", "ANGLE"], "path")
-        shape_type, outlines = lines.get(kind, "polygon"), [roi.coordinates()]
-    shift = 0.5 * (shape_type in _AREAS)
-    return [
-        Roi(np.array(points, float)[:, ::-1] - shift, shape_type, position, roi.name or entry)
-        for points in outlines
-        if len(points)
+    shape_type, outlines = outlines_of(roi)
+    name, composite = roi.name or entry, number * (len(outlines) > 1)
+    outlines = [
+        points[:, ::-1] - 0.5 * (shape_type in _AREAS) for points in outlines if len(points)
     ]
+    planes = roi.counter_positions
+    if shape_type == "points" and planes is not None and planes.any():
+        # Each point has a plane of its own, or 0 for all.
+        return [
+            Roi(outlines[0][planes == n], shape_type, {"Q": n - 1} if n else {}, name)
+            for n in np.unique(planes).tolist()
+        ]
+    return [Roi(points, shape_type, position, name, composite) for points in outlines]
+
+
+def planes_of(roi: Roi, lengths: Mapping[str, int], channels: int = 1) -> dict[str, int]:
+    """Its index along those of an image's outer axes on which it has one.
+
+    `lengths` are those of the axes but Y and X. `channels` counts the file's, if C is not there.
+    """
+    named = dict(roi.position)
+    if "Q" in named:
+        # ImageJ counts channels fastest, then slices, then frames.
+        flat, sizes = named.pop("Q"), {"C": channels, "Z": 1, **lengths}
+        for axis in [*"CZ", *reversed([a for a in lengths if a not in "CZ"])]:
+            flat, named[axis] = divmod(flat, sizes[axis])
+        if lengths:
+            # What is left lies beyond the image, and must not wrap around into it.
+            first = next(iter(lengths))
+            named[first] += flat * sizes[first]
+    elif len(stacked := [a for a in lengths if a != "C"]) == 1 and named.keys() & {"T", "Z"}:
+        # Whether the planes of a plain stack are slices or frames is often only assumed.
+        named[stacked[0]] = named.get(stacked[0]) or max(named.get(a, 0) for a in "TZ")
+    return {axis: named[axis] for axis in lengths if axis in named}

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from napari.layers import Layer, Points, Shapes
@@ -11,6 +12,9 @@ from skimage import draw
 from napari_curvature.engine.arrays import as_array
 from napari_curvature.plugin.layers.placement import between, full_resolution
 from napari_curvature.plugin.layers.source import LayerSource
+
+COMPOSITE = "composite"
+"""A feature of shapes. Of those that share a number above 0, one inside another is a hole."""
 
 
 def painted_on(layer: Layer, image: LayerSource, flat: bool = False) -> Callable[[], np.ndarray]:
@@ -30,6 +34,11 @@ def painted_on(layer: Layer, image: LayerSource, flat: bool = False) -> Callable
             (outline @ matrix[:-1, :-1].T + matrix[:-1, -1], closed, width * scale)
             for (outline, closed), width in zip(outlines_of(layer), layer.edge_width, strict=True)
         ]
+        numbers = layer.features.get(COMPOSITE, np.zeros(len(shapes)))
+        regions = [
+            (number, *points[0, :-2].round()) if number else None
+            for number, (points, _, _) in zip(numbers, shapes, strict=True)
+        ]
         if flat:
             shapes, shape = [(p[:, -2:], closed, w) for p, closed, w in shapes], shape[-2:]
 
@@ -41,7 +50,7 @@ def painted_on(layer: Layer, image: LayerSource, flat: bool = False) -> Callable
             marks = _resampled(np.asarray(as_array(full_resolution(layer))), matrix, shape)
             marks = marks.max(axis=tuple(range(marks.ndim - 2))) if flat else marks
         else:
-            marks = _drawn(shapes, shape)
+            marks = _drawn(shapes, regions, shape)
         return marks.reshape((1,) * (image.layer.ndim - marks.ndim) + marks.shape)
 
     return find
@@ -69,19 +78,29 @@ def _resampled(labels: np.ndarray, matrix: np.ndarray, shape: tuple[int, ...]) -
     )
 
 
-def _drawn(shapes: list[tuple[np.ndarray, bool, float]], shape: tuple[int, ...]) -> np.ndarray:
+def _drawn(
+    shapes: list[tuple[np.ndarray, bool, float]], regions: list[Any], shape: tuple[int, ...]
+) -> np.ndarray:
     mask = np.zeros(shape, bool)
-    for points, closed, width in shapes:
+    composed: dict[tuple[Any, tuple[int, ...]], np.ndarray] = {}
+    for (points, closed, width), region in zip(shapes, regions, strict=True):
         if np.ptp(points[:, :-2], axis=0).sum() > 0.5:
             raise ValueError("A shape is not in one image plane: draw it in the usual 2D view.")
         index = tuple(points[0, :-2].round().astype(int))
         if not all(0 <= i < length for i, length in zip(index, shape, strict=False)):
             continue
         plane, points = mask[index], points[:, -2:]
+        if closed and region is not None:
+            pixels = draw.polygon(points[:, 0], points[:, 1], plane.shape)
+            inside: Any = np.ravel_multi_index(pixels, plane.shape)
+            composed[region, index] = np.setxor1d(composed.get((region, index), inside[:0]), inside)
+            continue
         if closed:
             plane[draw.polygon(points[:, 0], points[:, 1], plane.shape)] = True
             continue
         for start, end in itertools.pairwise(points):
             for centre in np.linspace(start, end, int(2 * np.hypot(*(end - start))) + 2):
                 plane[draw.disk(tuple(centre), max(width / 2, 0.71), shape=plane.shape)] = True
+    for (_, index), inside in composed.items():
+        mask[index].flat[inside] = True
     return mask
