@@ -17,7 +17,7 @@ from napari_curvature.engine.regions import compute_region
 from napari_curvature.engine.remarks import collected_remarks
 from napari_curvature.methods.maps.kinds import KINDS
 from napari_curvature.plugin.layers.appearance import map_style
-from napari_curvature.plugin.layers.placement import placement
+from napari_curvature.plugin.layers.placement import placement, voxel_at
 from napari_curvature.plugin.layers.results import make_layer, style_of
 from napari_curvature.plugin.layers.source import LayerSource, resolved
 from napari_curvature.plugin.layers.stacks import as_layer_data
@@ -175,7 +175,7 @@ def region_in_view(viewer: Viewer, source: LayerSource, right_half: bool) -> Reg
     corners = np.tile(np.array(viewer.dims.point, float)[offset:], (4, 1))
     signs = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
     corners[:, displayed] = np.array(viewer.scene.camera.center[-2:]) + signs * half_view
-    indices = np.array([layer.world_to_data(corner) for corner in corners])
+    indices = np.array([voxel_at(layer, viewer, corner) for corner in corners])
     start = np.round(indices.mean(axis=0)).astype(int)
     stop = start + 1
     start[displayed] = np.floor(indices.min(axis=0) + 0.5)[displayed]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from napari import Viewer
 from napari.layers import Layer
 from napari.utils.transforms import CompositeAffine
 
@@ -24,9 +25,27 @@ def placement(layer: Layer, corner: Sequence[int] | None = None) -> dict[str, An
 
 
 def to_world(layer: Layer) -> np.ndarray:
-    """The homogeneous matrix from voxel indices to the world."""
+    """The homogeneous matrix from voxel indices to the world, in the layer's own units."""
     own = CompositeAffine(layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear)
     return layer.affine.affine_matrix @ own.affine_matrix
+
+
+def to_viewer(layer: Layer, viewer: Viewer) -> np.ndarray:
+    """The same in the units of the camera and the sliders: the smallest that any layer has."""
+    return _in_units(layer, viewer.layers.units or ())
+
+
+def voxel_at(layer: Layer, viewer: Viewer, place: Any) -> np.ndarray:
+    """The layer's indices, not rounded, of a place in the viewer."""
+    return np.linalg.solve(to_viewer(layer, viewer), [*place[-layer.ndim :], 1])[:-1]
+
+
+def _in_units(layer: Layer, units: Sequence[Any]) -> np.ndarray:
+    matrix = to_world(layer)
+    for row, own, wanted in zip(matrix[-2::-1], layer.units[::-1], units[::-1], strict=False):
+        if own != wanted and own.dimensionality == wanted.dimensionality:
+            row *= float(f"{(1 * own).to(wanted).magnitude:.12g}")
+    return matrix
 
 
 def step_sizes(layer: Layer) -> tuple[float, ...]:
@@ -39,4 +58,5 @@ def step_sizes(layer: Layer) -> tuple[float, ...]:
 def between(source: Layer, target: Layer) -> np.ndarray:
     """The matrix from `source`'s indices to `target`'s, over the trailing axes that both have."""
     shared = slice(-min(source.ndim, target.ndim) - 1, None)
-    return np.linalg.solve(to_world(target)[shared, shared], to_world(source)[shared, shared])
+    to_target = _in_units(source, target.units)
+    return np.linalg.solve(to_world(target)[shared, shared], to_target[shared, shared])

@@ -8,7 +8,7 @@ from napari import Viewer
 from napari.layers import Labels, Layer
 from qtpy.QtCore import QObject
 
-from napari_curvature.plugin.layers.placement import full_resolution, placement, to_world
+from napari_curvature.plugin.layers.placement import full_resolution, placement, to_viewer, voxel_at
 from napari_curvature.plugin.measured.drawing import Drawing, in_voxels
 from napari_curvature.plugin.measured.marker import go_to, mark
 from napari_curvature.plugin.widgets.docks import show_below
@@ -70,7 +70,7 @@ class Linked(QObject):
 
     def _go_to_row(self, row: int) -> None:
         if self.layer in self.viewer.layers and (spot := self._spot(row)) is not None:
-            go_to(self.viewer, np.array(self.measured.data_to_world(spot)), centre=True)
+            go_to(self.viewer, self.measured, spot, centre=True)
             self._point_out(row)
 
     def _point_out(self, row: int) -> None:
@@ -87,7 +87,7 @@ class Linked(QObject):
             else self._spot(self.view.row, point)
         )
         if spot is not None:
-            go_to(self.viewer, np.array(self.measured.data_to_world(spot)), centre=False)
+            go_to(self.viewer, self.measured, spot, centre=False)
         mark(self.viewer, self._place, spot)
 
     def _on_press(self, viewer: Viewer, event: Any) -> Iterator[None]:
@@ -111,7 +111,7 @@ class Linked(QObject):
     def row_at(self, world: np.ndarray, direction: Any) -> int | None:
         done, layer = self.drawing.done, self.measured
         world = world[-layer.ndim :]
-        voxel = np.rint(layer.world_to_data(world)).astype(int)
+        voxel = np.rint(voxel_at(layer, self.viewer, world)).astype(int)
         index = tuple(voxel[list(done.grid.outer_dims)].tolist())
         if (
             isinstance(layer, Labels)
@@ -127,7 +127,7 @@ class Linked(QObject):
             if len(rows) == 1:
                 return int(rows[0])
         here = np.flatnonzero((self.drawing.points[:, done.grid.outer_dims] == index).all(axis=1))
-        matrix = to_world(layer)
+        matrix = to_viewer(layer, self.viewer)
         offsets = self.drawing.points[here] @ matrix[:-1, :-1].T + matrix[:-1, -1] - world
         offsets[:, done.grid.outer_dims] = 0
         depth = np.zeros(len(here)) if direction is None else offsets @ direction[-layer.ndim :]

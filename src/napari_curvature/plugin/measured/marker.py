@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Points
+from napari.layers import Layer, Points
+
+from napari_curvature.plugin.layers.placement import to_viewer
 
 MARKER_NAME = "Curvature marker"
 
@@ -28,11 +30,12 @@ def mark(viewer: Viewer, place: dict[str, Any], spot: np.ndarray | None) -> None
         viewer.layers.selection = selected
     layer.data, layer.visible = spot[None], True
     layer.selected_data = set()
-    layer.size = 16 / viewer.scene.camera.zoom / abs(layer.scale[-1])
+    layer.size = 16 / viewer.scene.camera.zoom / np.linalg.norm(to_viewer(layer, viewer)[:-1, -2])
 
 
-def go_to(viewer: Viewer, world: np.ndarray, centre: bool) -> None:
-    """Move the sliders to a place in the world, and the camera too if asked."""
+def go_to(viewer: Viewer, layer: Layer, spot: np.ndarray, centre: bool) -> None:
+    """Move the sliders to a voxel of `layer`, and the camera too if asked."""
+    world = (to_viewer(layer, viewer) @ [*spot, 1])[:-1]
     where = dict(zip(range(viewer.dims.ndim - len(world), viewer.dims.ndim), world, strict=True))
     for axis in where.keys() - set(viewer.dims.displayed):
         viewer.dims.set_point(axis, where[axis])

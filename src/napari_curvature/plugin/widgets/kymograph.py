@@ -139,7 +139,7 @@ def _marking(viewer: Viewer, source: LayerSource, maps: Any) -> Callable[[Any], 
             index = tuple(frame * (grid.axes[dim] == "T") for dim in grid.outer_dims)
             if np.isfinite(point := maps.points[frame, position]).all():
                 spot = in_voxels(point[None], index, grid)[0]
-                go_to(viewer, np.array(source.layer.data_to_world(spot)), centre=False)
+                go_to(viewer, source.layer, spot, centre=False)
         mark(viewer, place, spot)
 
     return on_hover

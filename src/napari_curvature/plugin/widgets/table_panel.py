@@ -14,6 +14,7 @@ from napari_curvature.io.tables import save_table
 from napari_curvature.measuring.objects.result import Measurement
 from napari_curvature.measuring.plot import colour_limit, draw
 from napari_curvature.plugin.layers.calibration import METADATA_KEY
+from napari_curvature.plugin.layers.placement import voxel_at
 from napari_curvature.plugin.layers.source import FORMAT_VERSION, LayerSource
 from napari_curvature.plugin.measured.drawing import Drawing
 from napari_curvature.plugin.measured.linked import Linked
@@ -125,7 +126,7 @@ class TablePanel(Panel):
         """Of the frame in view."""
         done, outcome, linked = self.measurements, self.outcome, self.linked
         assert done is not None and outcome is not None and linked is not None  # noqa: PT018
-        voxel = np.rint(linked.measured.world_to_data(self.viewer.dims.point)).astype(int)
+        voxel = np.rint(voxel_at(linked.measured, self.viewer, self.viewer.dims.point)).astype(int)
         index = tuple(voxel[list(done.grid.outer_dims)].tolist())
         rows = [row for row, one in enumerate(done.objects) if one.index == index and one.pieces]
         if not rows:
