@@ -9,7 +9,7 @@ import napari_curvature as nc
 def test_too_many_objects_to_track():
     frame = np.arange(1, 320**2 + 1).reshape(320, 320)
     with pytest.raises(ValueError, match="102,400 objects in a frame, and the limit is 100,000"):
-        nc.track_cells(np.stack([frame, frame]))
+        nc.track_cells(np.stack([frame, frame]), background=0)
 
 
 def test_too_many_positions_and_faces():

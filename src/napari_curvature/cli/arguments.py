@@ -55,6 +55,7 @@ _SPECIAL: dict[str, dict[str, Any]] = {
     "edges_from": _FILE,
     "edges": {"type": str},
     "label": {"type": int},
+    "background": {"type": int},
     "noise": {"type": Numbers, "help": "Its standard deviation, or one per channel as 3,5.5."},
     "psf": {"type": numbers_or_file, "help": "Gaussian widths as 0.6,0.2,0.2, or an image file."},
 }
@@ -152,8 +153,8 @@ def _add_parameters(command: argparse.ArgumentParser, function: Callable[..., An
 
 
 def _add_input(command: argparse.ArgumentParser, reads: str = "stack") -> None:
-    sources = "Image files (TIFF, ND2, CZI, LIF, MRC, PNG), folders of numbered ones, or OME-Zarr."
-    sources = "Meshes: PLY, VTK, OBJ or STL." if reads == "mesh" else sources
+    sources = "Images (TIFF, ND2, CZI, LIF, MRC, HDF5, PNG), folders of numbered ones, or zarr."
+    sources = "Meshes: PLY, VTK, VTP, VTU, OBJ, OFF or STL." if reads == "mesh" else sources
     command.add_argument("inputs", nargs="+", type=Path, metavar="IN", help=sources)
     group = command.add_argument_group("to correct or choose from what an input says")
     group.add_argument("--series", type=int, help="Which image of the file, from 0.")

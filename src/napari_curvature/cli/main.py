@@ -119,6 +119,8 @@ def _with_or_without_finding(parameters: dict[str, Any]) -> tuple[Operation, dic
     finding = {"diameter": parameters.pop("diameter"), "track": not parameters.pop("no_tracking")}
     if not parameters.pop("find_cells"):
         return COMMANDS["measure"], parameters
+    if parameters.pop("background") is not None:
+        raise ValueError("--background is for a mask, and --find-cells for a raw image.")
     finding |= {"edges_from": parameters.pop("image"), "labels": True}
     return COMMANDS["measure-cells"], parameters | finding
 

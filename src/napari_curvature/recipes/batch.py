@@ -11,13 +11,14 @@ from napari_curvature.engine.grid import check_spacing
 from napari_curvature.engine.progress import Cancelled, stage
 from napari_curvature.engine.remarks import collected_remarks, remark
 from napari_curvature.io.drawn.meshes import MESH_SUFFIXES, MeshFile, read_mesh
+from napari_curvature.io.drawn.rois import holds_rois
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.origins import check_not_input
 from napari_curvature.io.readers import SUFFIXES, files_in
 from napari_curvature.io.tables import save_table
 from napari_curvature.io.zarr.reader import is_zarr
 from napari_curvature.recipes.catalogue import OPERATIONS
-from napari_curvature.recipes.outputs import Output, further_files, produce
+from napari_curvature.recipes.outputs import Output, further_files, produce, produce_of_rois
 from napari_curvature.stack.stack import Stack
 
 ALL_FILES = "all-files.csv"
@@ -93,18 +94,17 @@ class FileJob:
                     ),
                     1,
                 )
+            elif operation.name == "measure_curvature" and holds_rois(source):
+                opened = _with_partners(parameters, source, opening)
+                table, count = produce_of_rois(source, opening, opened, output), 1
             else:
                 stack = read_stack(source, **opening)
                 for note in stack.notes:
                     remark(note)
-                opened = {
-                    name: v.open(source, opening)
-                    for name, v in parameters.items()
-                    if isinstance(v, Partner)
-                }
+                opened = _with_partners(parameters, source, opening)
                 output = replace(output, dtype=stack.dtype) if self.dtype == "source" else output
                 table, count = (
-                    produce(operation, stack, parameters | opened, output),
+                    produce(operation, stack, opened, output),
                     stack.series_count,
                 )
             if table is not None:
@@ -149,6 +149,15 @@ class FileJob:
         save_table(path, table, decimal_comma=self.decimal_comma, overwrite=self.overwrite)
 
 
+def _with_partners(
+    parameters: dict[str, Any], source: Path, opening: dict[str, Any]
+) -> dict[str, Any]:
+    return {
+        name: v.open(source, opening) if isinstance(v, Partner) else v
+        for name, v in parameters.items()
+    }
+
+
 def _scaled(path: Path, opening: dict[str, Any]) -> MeshFile:
     mesh, sizes = read_mesh(path), check_spacing("ZYX", opening.get("spacing"))
     return mesh._replace(vertices=mesh.vertices * list(sizes.values()))
@@ -176,7 +185,15 @@ def into_folder(sources: Sequence[Path], folder: Path, suffix: str) -> list[tupl
 
 def _stem(source: Path) -> str:
     name = source.resolve()
-    while name.suffix.lower() in (*SUFFIXES, *MESH_SUFFIXES, ".zarr", ".ome"):
+    while name.suffix.lower() in (
+        *SUFFIXES,
+        *MESH_SUFFIXES,
+        ".zarr",
+        ".ome",
+        ".gz",
+        ".zip",
+        ".roi",
+    ):
         name = name.with_suffix("")
     return name.name
 

@@ -107,6 +107,7 @@ def measure_cells(
     options: dict[str, Any] = {"stain": stain, "split": split, "sigma": sigma}
     options |= {"intensity": intensity, "band_width": band_width, "band_side": band_side}
     options |= {"unit": unit, "frame_interval": interval, "per_plane": per_plane}
+    options["background"] = 0
     options["image"] = stack if edges_from is None else edges_from
     # Finding may take hours, so a bad option is refused first.
     checked_survey(grey(stack) or stack, options)

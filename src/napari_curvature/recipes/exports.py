@@ -26,6 +26,7 @@ def save_outlines(
     image: Any = None,
     stain: str = "auto",
     split: bool = False,
+    background: int | None = None,
     sigma: float | None = None,
     axes: str | None = None,
     spacing: Spacing = None,
@@ -48,6 +49,8 @@ def save_outlines(
         What `image` shows: "body", "membrane", "dark", or "auto", which says what it chose.
     split : bool
         Take each connected piece of a label as an object.
+    background : int, optional
+        The value that is no object, as for `measure_curvature`.
     sigma : float, optional
         The scale to smooth over, in the unit of `spacing`. By default it follows each object.
     axes, spacing, per_plane
@@ -65,7 +68,13 @@ def save_outlines(
     path = _checked_path(path, grid, overwrite)
     with stage(0, 0.9):
         objects = measure_objects(
-            given["labels"], grid, sigma, image=given["image"], stain=stain, split=split
+            given["labels"],
+            grid,
+            sigma,
+            image=given["image"],
+            stain=stain,
+            split=split,
+            background=background,
         )
     return save_measured(path, objects, grid, overwrite)
 

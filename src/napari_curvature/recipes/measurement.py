@@ -60,7 +60,7 @@ def checked_survey(
     labels: Stack, parameters: dict[str, Any]
 ) -> tuple[Survey, Calibration, Stack | None]:
     stack, given = unpacked(measure_curvature, labels, **parameters)
-    grid = resolve_grid(labels.shape, given["axes"], given["spacing"], given["per_plane"])
+    grid = resolve_grid(given["labels"].shape, given["axes"], given["spacing"], given["per_plane"])
     options = {name: value for name, value in given.items() if name not in _LAYOUT}
     survey = Survey(given["labels"], grid, **options)
     calibration = (stack or labels).calibration

@@ -113,6 +113,22 @@ def _tabulate(
     return output.table(result.table)
 
 
+def produce_of_rois(
+    path: Path, opening: dict[str, Any], parameters: dict[str, Any], output: Output
+) -> Any:
+    """What `measure` makes of a file of ImageJ ROIs."""
+    # This imports pandas, which is slow.
+    from napari_curvature.recipes.drawn import measure_rois
+
+    further = further_files(parameters, output)
+    for target in [*further.values(), output.target]:
+        check_target(target, output.overwrite)
+    result = measure_rois(path, opening, **parameters)
+    for name, target in further.items():
+        output.part(result, name, target)
+    return output.table(result.table)
+
+
 def _of_mesh(
     operation: Operation,
     mesh: MeshFile,

@@ -12,6 +12,7 @@ import numpy as np
 from napari_curvature.engine.arrays import Array, as_array
 from napari_curvature.engine.lineage import Step, named, steps_of
 from napari_curvature.engine.remarks import collected_remarks, remark
+from napari_curvature.stack.labels import colours_as_labels
 from napari_curvature.stack.names import stated_by_xarray
 from napari_curvature.stack.stack import Stack
 
@@ -99,6 +100,8 @@ def unpacked(
     given = dict(bound.arguments)
     first, *others = given
     stack = as_stack(given[first])
+    if first == "labels" and "S" in f"{given.get('axes')}{stack and stack.axes}":
+        stack = _without_colours(given)
     array = given[first] = as_array(stack.data if stack else given[first], first)
     # Labels from another program are uncalibrated; the image that they belong to is not.
     bare = stack is None or (stack.unit is None and set(stack.spacing) == {1})
@@ -111,6 +114,15 @@ def unpacked(
     for name in others:
         given[name] = _plain(given[name], name, stack if name in _COMPANIONS else None)
     return stack, given
+
+
+def _without_colours(given: dict[str, Any]) -> Stack:
+    """`axes` may be those of the coloured labels, or of what they come to."""
+    own, axes = as_stack(given["labels"]), given.get("axes")
+    if own is None or len(axes or "") == own.ndim:
+        own = stack_of(given["labels"], axes, given.get("spacing"))
+        given["axes"] = own.axes.replace("S", "")
+    return colours_as_labels(own) if "S" in own.axes else own
 
 
 def grey(stack: Stack | None) -> Stack | None:

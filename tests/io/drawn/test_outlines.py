@@ -149,3 +149,9 @@ def test_each_of_many_points_has_its_own_plane(tmp_path):
     roi.tofile(tmp_path / "a.roi")
     found = [(len(one.points), one.position) for one in read_rois(tmp_path / "a.roi")]
     assert found == [(1, {}), (2, {"Q": 2})]
+
+
+def test_traced_rois_from_imagej_have_their_radius(data_folder):
+    traced = read_rois(data_folder / "as-saved/RoiSet.zip")[4:7]
+    for roi, radius in zip(traced, (30, 20, 50), strict=True):
+        np.testing.assert_allclose(nc.contour_curvature(roi.points), 1 / radius, rtol=0.1)

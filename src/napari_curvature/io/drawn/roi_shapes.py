@@ -13,7 +13,7 @@ _LINES = {"LINE": "line", "POINT": "points"}
 _LINES |= dict.fromkeys(["POLYLINE", "FREELINE", "ANGLE"], "path")
 
 
-def outlines_of(roi: Any) -> tuple[str, list[np.ndarray]]:
+def drawn_by(roi: Any) -> tuple[str, list[np.ndarray]]:
     """napari's name for the kind of shape, and its outlines."""
     from roifile import ROI_OPTIONS, ROI_SUBTYPE
 
@@ -21,7 +21,7 @@ def outlines_of(roi: Any) -> tuple[str, list[np.ndarray]]:
     if roi.subtype in (ROI_SUBTYPE.TEXT, ROI_SUBTYPE.IMAGE):
         return "rectangle", []  # A caption or an inset, which marks nothing.
     if roi.composite:
-        return "polygon", _flattened(roi.multi_coordinates.tolist())
+        return "polygon", list(map(_without_stairs, _flattened(roi.multi_coordinates.tolist())))
     if kind in ("RECT", "OVAL"):
         box = roi.left, roi.top, roi.right, roi.bottom
         if roi.widthd and roi.heightd:
@@ -33,7 +33,7 @@ def outlines_of(roi: Any) -> tuple[str, list[np.ndarray]]:
     shape_type, points = _LINES.get(kind, "polygon"), np.array(roi.coordinates(), float)
     if roi.options & ROI_OPTIONS.SPLINE_FIT and shape_type in ("polygon", "path"):
         points = _spline(points, shape_type == "polygon")
-    return shape_type, [points]
+    return shape_type, [_without_stairs(points) if kind == "TRACED" else points]
 
 
 def _flattened(path: list[float]) -> list[np.ndarray]:
@@ -61,6 +61,20 @@ def _flattened(path: list[float]) -> list[np.ndarray]:
     return [np.array(points) for points in closed if len(points) > 2]
 
 
+def _without_stairs(corners: np.ndarray) -> np.ndarray:
+    """An outline along pixels' sides, through the middle of each. It holds the same pixels.
+
+    Its corners alone would pass for a few clicks on a smooth curve.
+    """
+    ends = np.vstack([corners, corners[:1]])
+    sides = np.abs(np.diff(ends, axis=0))
+    if len(corners) <= 4 or (corners % 1).any() or sides.all(axis=1).any():
+        return corners
+    along = np.append(0, sides.sum(axis=1).cumsum())
+    middles = np.arange(0.5, along[-1])
+    return np.column_stack([np.interp(middles, along, column) for column in ends.T])
+
+
 def _rounded(corners: np.ndarray, diameter: float) -> np.ndarray:
     radii = np.minimum(diameter, np.ptp(corners, axis=0)) / 2
     centres = corners + radii * np.sign(corners.mean(axis=0) - corners)
@@ -85,3 +99,14 @@ def _spline(nodes: np.ndarray, closed: bool) -> np.ndarray:
 
 def _without_repeats(points: np.ndarray) -> np.ndarray:
     return points[np.abs(np.diff(points, axis=0, prepend=np.inf)).max(axis=1) > 1e-6]
+
+
+def outline_of(vertices: np.ndarray, shape_type: str) -> tuple[np.ndarray, bool]:
+    """The points along one of napari's shapes, and whether it is closed."""
+    points = np.array(vertices, float)
+    if shape_type == "ellipse":
+        # It is stored as its box.
+        angles = np.linspace(0, 2 * np.pi, 256, endpoint=False)[:, None]
+        across, along = points[1] - points[0], points[3] - points[0]
+        points = points.mean(axis=0) + (np.cos(angles) * across + np.sin(angles) * along) / 2
+    return points, shape_type not in ("line", "path")

@@ -15,7 +15,7 @@ import numpy as np
 
 from napari_curvature.io.contents import cause_of
 from napari_curvature.io.draft import draft_file
-from napari_curvature.io.drawn.roi_shapes import outlines_of
+from napari_curvature.io.drawn.roi_shapes import drawn_by
 
 _AREAS = ("polygon", "rectangle", "ellipse")
 # ImageJ's names for a position along each axis.
@@ -124,7 +124,7 @@ def _decoded(roi: Any, entry: str, number: int) -> list[Roi]:
     position = {a: getattr(roi, name) - 1 for a, name in _POSITIONS.items() if getattr(roi, name)}
     if not position and roi.position:
         position = {"Q": roi.position - 1}
-    shape_type, outlines = outlines_of(roi)
+    shape_type, outlines = drawn_by(roi)
     name, composite = roi.name or entry, number * (len(outlines) > 1)
     outlines = [
         points[:, ::-1] - 0.5 * (shape_type in _AREAS) for points in outlines if len(points)

@@ -22,6 +22,7 @@ def measure_curvature(
     image: Any = None,
     stain: str = "auto",
     split: bool = False,
+    background: int | None = None,
     sigma: float | None = None,
     intensity: Any = None,
     band_width: float | None = None,
@@ -51,6 +52,9 @@ def measure_curvature(
     split : bool
         Measure each connected piece of a label as an object, numbered anew in each frame.
         Use it for a mask saved as 0 and 255.
+    background : int, optional
+        The value that is no object. By default it is 0, unless the mask clearly shows otherwise,
+        as black on white or a drawing of walls does: there is then a warning. 0 turns that off.
     sigma : float, optional
         The scale to smooth over, in the unit of `spacing`. By default it follows each object,
         and with `image` each part of it. Set it to compare objects of different sizes.
@@ -91,7 +95,9 @@ def measure_curvature(
     grid = resolve_grid(labels.shape, axes, spacing, per_plane)
     interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
     band = {"intensity": intensity, "band_width": band_width, "band_side": band_side}
-    survey = Survey(labels, grid, sigma, image=image, stain=stain, split=split, **band)
+    survey = Survey(
+        labels, grid, sigma, image=image, stain=stain, split=split, background=background, **band
+    )
     return survey.table(survey.run(partial(object_rows, grid=grid)), unit, interval)
 
 
@@ -102,6 +108,7 @@ def curvature_points(
     image: Any = None,
     stain: str = "auto",
     split: bool = False,
+    background: int | None = None,
     sigma: float | None = None,
     intensity: Any = None,
     band_width: float | None = None,
@@ -130,6 +137,9 @@ def curvature_points(
     split : bool
         Measure each connected piece of a label as an object, numbered anew in each frame.
         Use it for a mask saved as 0 and 255.
+    background : int, optional
+        The value that is no object. By default it is 0, unless the mask clearly shows otherwise,
+        as black on white or a drawing of walls does: there is then a warning. 0 turns that off.
     sigma : float, optional
         The scale to smooth over, in the unit of `spacing`. By default it follows each object,
         and with `image` each part of it. Set it to compare objects of different sizes.
@@ -169,7 +179,9 @@ def curvature_points(
     grid = resolve_grid(labels.shape, axes, spacing, per_plane)
     interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
     band = {"intensity": intensity, "band_width": band_width, "band_side": band_side}
-    survey = Survey(labels, grid, sigma, image=image, stain=stain, split=split, **band)
+    survey = Survey(
+        labels, grid, sigma, image=image, stain=stain, split=split, background=background, **band
+    )
     return point_table(survey.run(list), grid, unit, interval)
 
 
@@ -185,7 +197,7 @@ def measure_objects(
     """The objects with their points, for `object_table` and `point_table`.
 
     `frames` lists indices along `grid.outer_dims`, and `only` lists labels; the default is all.
-    `options` are `image`, `stain`, `split`, `intensity`, `band_width` and `band_side`. To measure
-    an object again as before, pass the `stain` that it carries.
+    `options` are `image`, `stain`, `split`, `background`, `intensity`, `band_width` and
+    `band_side`. To measure an object again as before, pass the `stain` that it carries.
     """
     return Survey(labels, grid, sigma, **options).run(list, frames, only)

@@ -17,6 +17,7 @@ from napari_curvature.measuring.edges.stains import STAINS
 from napari_curvature.measuring.frames import Frame
 from napari_curvature.measuring.geometry.samples import Measured
 from napari_curvature.measuring.masks.census import bounding_boxes
+from napari_curvature.measuring.masks.conventions import as_objects
 from napari_curvature.measuring.masks.parts import Parts
 from napari_curvature.measuring.objects.batches import Batch, Scene, batches_of
 from napari_curvature.measuring.objects.intensity import Band, named_channels
@@ -52,6 +53,7 @@ class Survey:
         image: Any = None,
         stain: str = "auto",
         split: bool = False,
+        background: int | None = None,
         intensity: Any = None,
         band_width: float | None = None,
         band_side: str = "across",
@@ -59,7 +61,8 @@ class Survey:
     ) -> None:
         self.expects_one_piece = expects_one_piece
         check_switch("split", split)
-        self.labels, self.grid, self.split = labels, grid, bool(split)
+        self.labels, one_value = as_objects(labels, grid, background)
+        self.grid, self.split = grid, bool(split) or (one_value and expects_one_piece)
         self.sigma = None if sigma is None else check_number("sigma", sigma)
         self.stain = check_choice("stain", stain, ["auto", *STAINS])
         self.image = None if image is None else self._like_labels(image, "image")

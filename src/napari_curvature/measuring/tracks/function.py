@@ -13,6 +13,7 @@ from napari_curvature.engine.grid import Grid, Spacing
 from napari_curvature.engine.lineage import Step, named, steps_of
 from napari_curvature.engine.progress import report, stage
 from napari_curvature.engine.remarks import collected_remarks, remark
+from napari_curvature.measuring.masks.conventions import as_objects
 from napari_curvature.measuring.objects.tables import axis_letters, frame_columns
 from napari_curvature.measuring.tracks.linking import Linker
 from napari_curvature.measuring.tracks.renumbering import Renumbering, frame_reader
@@ -42,7 +43,9 @@ class Tracks:
     table: pd.DataFrame
 
 
-def track_cells(labels: Any, *, axes: str | None = None, spacing: Spacing = None) -> Tracks:
+def track_cells(
+    labels: Any, *, background: int | None = None, axes: str | None = None, spacing: Spacing = None
+) -> Tracks:
     """Give each object of a movie one number through time, and find its divisions.
 
     Objects are linked by place, size and shape. How far they step, how straight they go and how
@@ -54,6 +57,9 @@ def track_cells(labels: Any, *, axes: str | None = None, spacing: Spacing = None
     labels : Stack or array
         Whole numbers, 0 for background, numbered in any way in each frame; or a mask, whose
         connected parts are the objects. A lazy array is read a frame at a time.
+    background : int, optional
+        The value that is no object. By default it is 0, unless the mask clearly shows otherwise,
+        as black on white or a drawing of walls does: there is then a warning. 0 turns that off.
     axes : str, optional
         A letter per dimension. By default "TYX" for three dimensions and "TZYX" for four.
     spacing : sequence of float, optional
@@ -76,8 +82,10 @@ def track_cells(labels: Any, *, axes: str | None = None, spacing: Spacing = None
     """
     stack, given = unpacked(track_cells, labels, axes=axes, spacing=spacing)
     array = given.pop("labels")
+    del given["background"]
     grid, time = movie_grid(array.shape, **given)
     with collected_remarks() as remarks, stage(0, 0.45):
+        array = as_objects(array, grid, background).labels
         census, is_mask = _census(array, grid)
     for text in remarks:
         remark(text)
@@ -85,7 +93,10 @@ def track_cells(labels: Any, *, axes: str | None = None, spacing: Spacing = None
         numbers, table = _tracked(census, grid, time)
     with stage(0.9, 1):
         result = Renumbering(grid, numbers, is_mask).apply(array)
-    step = Step(operation="track_cells", parameters=given)
+    step = Step(
+        operation="track_cells",
+        parameters=given | ({} if background is None else {"background": background}),
+    )
     if isinstance(result, da.Array):
         result = named(result, array, [*(stack.steps if stack else steps_of(array)), step])
     report(1.0)

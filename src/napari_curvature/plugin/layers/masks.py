@@ -10,6 +10,7 @@ from scipy import ndimage
 from skimage import draw
 
 from napari_curvature.engine.arrays import as_array
+from napari_curvature.io.drawn.roi_shapes import outline_of
 from napari_curvature.plugin.layers.placement import between, full_resolution
 from napari_curvature.plugin.layers.source import LayerSource
 
@@ -57,16 +58,8 @@ def painted_on(layer: Layer, image: LayerSource, flat: bool = False) -> Callable
 
 
 def outlines_of(layer: Shapes) -> list[tuple[np.ndarray, bool]]:
-    """Each shape's vertices, and whether it is closed. An ellipse is stored as its box."""
-    outlines = []
-    for vertices, kind in zip(layer.data, layer.shape_type, strict=True):
-        points = np.array(vertices, float)
-        if kind == "ellipse":
-            angles = np.linspace(0, 2 * np.pi, 256, endpoint=False)[:, None]
-            across, along = points[1] - points[0], points[3] - points[0]
-            points = points.mean(axis=0) + (np.cos(angles) * across + np.sin(angles) * along) / 2
-        outlines.append((points, kind not in ("line", "path")))
-    return outlines
+    """Each shape's vertices, and whether it is closed."""
+    return list(map(outline_of, layer.data, layer.shape_type))
 
 
 def _resampled(labels: np.ndarray, matrix: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

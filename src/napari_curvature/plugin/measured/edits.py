@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from napari_curvature.measuring.masks.conventions import as_objects
 from napari_curvature.measuring.objects.result import Measurement
 from napari_curvature.recipes.measurement import measure
 from napari_curvature.stack.stack import Stack
@@ -26,13 +27,14 @@ class Edits:
         grid, count, frames = done.grid, 0, {}
         stain = next((one.stain for one in done.objects if one.stain), "auto")
         parameters = self.parameters | {"stain": stain}
+        given = as_objects(self.labels.data, grid, self.parameters.get("background")).labels
         for index in grid.frames():
             region = grid.region(index)
             if np.array_equal(self.labels.data[region], self.measured[region]):
                 continue
             now = frames[index] = self.labels.data[region].copy()
             labels = None
-            if not parameters.get("split") and now.dtype != bool:
+            if not parameters.get("split") and now.dtype != bool and given is self.labels.data:
                 new, old = grid.frame_view(now), grid.frame_view(self.measured[region])
                 near = ndimage.maximum_filter(new != old, 2 * _REACH + 1)
                 labels = {*np.unique(new[near]).tolist(), *np.unique(old[near]).tolist()} - {0}

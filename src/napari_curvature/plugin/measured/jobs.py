@@ -1,35 +1,32 @@
 """What Measure curvature does with each kind of layer. Each job runs off the GUI thread."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from napari.layers import Shapes, Surface
 
-from napari_curvature.engine.arrays import read_regions
 from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.engine.progress import stage
-from napari_curvature.measuring.filaments.snapping import snap_path
-from napari_curvature.measuring.geometry.samples import Measured
+from napari_curvature.engine.remarks import collected_remarks
 from napari_curvature.measuring.meshes.function import measure_mesh
 from napari_curvature.measuring.objects.result import Measurement
-from napari_curvature.measuring.paths.function import measure_path
 from napari_curvature.plugin.layers.appearance import sample_of
 from napari_curvature.plugin.layers.masks import outlines_of
 from napari_curvature.plugin.layers.placement import between
 from napari_curvature.plugin.layers.source import LayerSource
 from napari_curvature.plugin.measured.drawing import Drawing
 from napari_curvature.plugin.widgets.table_panel import Outcome
+from napari_curvature.recipes.drawn import measure_shapes
 from napari_curvature.recipes.measurement import measure
 from napari_curvature.recipes.script import Input, script_for_mesh, script_for_paths
 from napari_curvature.stack.calibration import Calibration
-from napari_curvature.stack.calls import grey
-from napari_curvature.stack.labels import looks_like_labels
+from napari_curvature.stack.labels import colours_as_labels, looks_like_labels
 from napari_curvature.stack.stack import Stack
 
-_MOST_CLICKS = 48
+_FLAT_SHARE = 0.85
 
 
 @dataclass(frozen=True)
@@ -55,10 +52,16 @@ class Settings:
 def labels_in(source: LayerSource) -> int:
     """napari opens saved labels as an image. How many a sample shows: 0 for a real image."""
     stack = source.stack()
-    if "S" in stack.axes or not looks_like_labels(stack):
+    if "S" in stack.axes and stack.dtype.kind != "f":
+        with collected_remarks():
+            stack = replace(colours_as_labels(stack), is_labels=False)
+    if not looks_like_labels(stack):
         return 0
-    values = np.unique(sample_of(stack.data, stack.axes))
-    return len(values) - 1 if values[0] == 0 else 0
+    sample = sample_of(stack.data, stack.axes).ravel()
+    values = np.unique(sample)
+    # A mask need not lie on 0, but then it takes flatter patches to tell it from a dim image.
+    flat = values[0] == 0 or (values[0] > 0 and (sample[1:] == sample[:-1]).mean() > _FLAT_SHARE)
+    return len(values) - 1 if flat else 0
 
 
 def of_labels(labels: Stack, history: dict[str, Any], settings: Settings) -> Outcome:
@@ -75,58 +78,22 @@ def of_shapes(layer: Shapes, calibration: Calibration, settings: Settings) -> Ca
         outlines_of(layer),
         settings.layers.get("image"),
     )
-    shape: tuple[int, ...] = (2,) * layer.ndim
+    kinds = list(layer.shape_type)
     if image is not None:
         if image.layer.ndim != layer.ndim:
             raise ValueError(
                 f"'{layer.name}' needs as many dimensions as '{image.name}' to snap to it."
             )
-        matrix, calibration, shape = (
-            between(layer, image.layer),
-            image.calibration,
-            image.data.shape[: layer.ndim],
-        )
+        matrix, calibration = between(layer, image.layer), image.calibration
         outlines = [(points @ matrix[:-1, :-1].T + matrix[:-1, -1], c) for points, c in outlines]
-    grid = resolve_grid(shape, calibration.axes[: layer.ndim], calibration.spacing, per_plane=True)
-    if any(np.ptp(points[:, grid.outer_dims], axis=0).sum() > 0.5 for points, _ in outlines):
-        raise ValueError("A shape is not in one image plane: draw it in the usual 2D view.")
-    indices = [
-        tuple(points[0, list(grid.outer_dims)].round().astype(int).tolist())
-        for points, _ in outlines
-    ]
-    paths = [(points[:, grid.dims] * grid.spacing, closed) for points, closed in outlines]
-    # A rectangle's sides are straight and its corners have no finite curvature.
-    curved = [image is not None or kind not in ("line", "rectangle") for kind in layer.shape_type]
-
-    def snapped(
-        image: LayerSource, index: tuple[int, ...], points: np.ndarray, closed: bool
-    ) -> Any:
-        plane = grid.frame_view(
-            read_regions((grey(image.stack()) or image).data, [grid.region(index)])[0]
-        )
-        options = {"closed": closed, "stain": settings.options["stain"], "spacing": grid.spacing}
-        # An ellipse has far more vertices than anyone clicks.
-        return snap_path(points[:: -(-len(points) // _MOST_CLICKS)], plane, **options), closed
 
     def work() -> Outcome:
-        if image is not None:
-            paths[:] = [snapped(image, i, *path) for i, path in zip(indices, paths, strict=True)]
-        objects = [
-            Measured(
-                indices[: number + 1].count(index),
-                index,
-                measure_path(*path, sigma) if curved[number] else [],
-            )
-            for number, (index, path) in enumerate(zip(indices, paths, strict=True))
-        ]
-        measured = [path for path, one in zip(paths, objects, strict=True) if one.pieces]
-        step = {
-            "operation": "contour_curvature",
-            "parameters": {"sigma": sigma, "spacing": grid.spacing},
-        }
-        drawing = Drawing(Measurement.of(objects, grid, calibration))
+        stack, stain = None if image is None else image.stack(), settings.options["stain"]
+        done, measured = measure_shapes(outlines, kinds, calibration, sigma, stack, stain)
+        parameters = {"sigma": sigma, "spacing": done.grid.spacing}
+        step = {"operation": "contour_curvature", "parameters": parameters}
         return Outcome(
-            drawing,
+            Drawing(done),
             {"steps": [step]},
             beneath=image,
             script=partial(script_for_paths, measured, sigma),

@@ -1,9 +1,11 @@
 """The Measure curvature widget: from a raw image, labels or shapes to outlines and a table."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from magicgui import widgets
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points, Shapes, Surface
 
@@ -44,9 +46,16 @@ class Measure(TablePanel):
         self.cells = CellControls(self.layers_of(Labels, Points, none="None"), shared.stain)
         tip = "Measure each connected piece of a label as an object, as a mask of 0 and 255 needs."
         self.split = controls.check("Split labels into pieces", tip)
+        tip = "The value in the mask that is no object, such as 255 for black objects on white."
+        self.background = widgets.SpinBox(
+            label="Background value", value=-1, min=-1, max=2**31 - 1, tooltip=tip
+        )
+        self.background.native.setSpecialValueText("automatic")
+        self.background.native.setMinimumWidth(90)
         self.track = controls.check("Track cells over time", "A cell keeps its number.", True)
         main = [shared.image, shared.stain, shared.intensity]
-        advanced = [self.cells.diameter, self.cells.seeds, *shared.advanced, self.split, self.track]
+        advanced = [self.cells.diameter, self.cells.seeds, *shared.advanced]
+        advanced += [self.background, self.split, self.track]
         super().__init__(napari_viewer, "Measure", main, advanced)
         self._editor = Runner(self.native)
         self._after_pause = controls.timer(self.native, self.guarded(self._measure_edits))
@@ -64,6 +73,7 @@ class Measure(TablePanel):
         raw, labels = isinstance(layer, Image), isinstance(layer, Image | Labels)
         self.cells.diameter.enabled = self.cells.seeds.enabled = raw
         self.track.enabled, self.split.enabled = raw and "T" in axes, labels and not raw
+        self.background.enabled = labels
         self.outlines.refresh(labels)
         snaps = "A path of a few clicks snaps to the image under Edges from. " * isinstance(
             layer, Shapes
@@ -84,20 +94,25 @@ class Measure(TablePanel):
         elif isinstance(layer, Surface):
             self._run(layer, of_surface(layer, self.calibration, settings.options["sigma"]), [])
         elif isinstance(layer, Labels):
-            self._measure_labels(layer, settings, [])
+            options = settings.options | self._background()
+            self._measure_labels(layer, replace(settings, options=options), [])
         else:
             self._find_cells(layer, settings)
 
     def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
         options = self._settings().options | {"figure": True}
         if not isinstance(self.layer.value, Image):
-            return "measure_curvature", lambda: options
+            given = self._background()
+            return "measure_curvature", lambda: options | given
         options |= {"diameter": self.cells.diameter.value or None, "track": self.track.value}
         return "measure_cells", lambda: options | {"labels": True}
 
     def _settings(self) -> Settings:
         split = self.split.enabled and self.split.value
         return self.outlines.settings(split=split, per_plane=self.per_plane.value)
+
+    def _background(self) -> dict[str, int]:
+        return {"background": self.background.value} if self.background.value >= 0 else {}
 
     def _find_cells(self, layer: Image, settings: Settings) -> None:
         source, planes = LayerSource(layer, self.calibration), self.per_plane.value
@@ -121,11 +136,11 @@ class Measure(TablePanel):
 
         def finish(found: Result | bool) -> str:
             if isinstance(found, bool):
-                said = ["The image is a mask or labels already, and is measured as it is."]
+                said = ["The image is a mask or labels already, so no cells are looked for."]
                 beside = {
                     name: one for name, one in settings.layers.items() if one.layer is not layer
                 }
-                as_mask = Settings(settings.options | {"split": found}, beside)
+                as_mask = Settings(settings.options | self._background() | {"split": found}, beside)
                 self._run(layer, lambda: of_labels(source.stack(), source.history(), as_mask), said)
                 return ""
             labels = self.add_result(found.to_layer())
