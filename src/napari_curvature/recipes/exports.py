@@ -130,5 +130,5 @@ def _rois(one: Measured, grid: Grid) -> list[Roi]:
             position,
             f"{name}-piece_{number}" if number else name,
         )
-        for number, piece in enumerate(one.pieces)
+        for number, piece in enumerate(one.pieces, one.first_piece)
     ]

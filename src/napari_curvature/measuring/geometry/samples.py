@@ -49,3 +49,5 @@ class Measured:
     """The area or volume of its mask, where its boundary is cut or too small."""
     centre: tuple[float, ...] = ()
     """The centroid of its mask, likewise."""
+    first_piece: int = 0
+    """What its pieces are numbered from. It tells apart the walls or sheets of one label."""

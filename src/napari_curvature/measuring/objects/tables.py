@@ -91,7 +91,7 @@ def point_table(
     parts = [
         _point_columns(one, number, piece, grid)
         for one in objects
-        for number, piece in enumerate(one.pieces)
+        for number, piece in enumerate(one.pieces, one.first_piece)
     ]
     parts = parts or [
         _point_columns(Measured(0, (0,) * len(grid.outer_dims), []), 0, _no_points(grid), grid)

@@ -46,7 +46,7 @@ class MeasurementsView(QSplitter):
         self.measurement: Measurement | None = None
         self.kept = np.empty(0, bool)
         self.row = -1
-        self._dropped: set[tuple[tuple[int, ...], int]] = set()
+        self._dropped: set[tuple[tuple[int, ...], int, int]] = set()
         self._quiet = False
         self.colour_by = _box("What the outlines or surfaces are coloured by.")
         self.filter_by = _box("Keep only the rows whose value in this column passes.")
@@ -119,9 +119,10 @@ class MeasurementsView(QSplitter):
         self._reselect()
         self._draw()
 
-    def _key(self, row: int) -> tuple[tuple[int, ...], int]:
+    def _key(self, row: int) -> tuple[tuple[int, ...], int, int]:
         assert self.measurement is not None
-        return self.measurement.objects[row].index, self.measurement.objects[row].label
+        one = self.measurement.objects[row]
+        return one.index, one.label, one.first_piece
 
     def _filter(self, *_: object) -> None:
         if self.measurement is None:
@@ -139,7 +140,7 @@ class MeasurementsView(QSplitter):
         if self.whole_only.isChecked() and "touches_border" in table:
             listed &= ~table["touches_border"].to_numpy()
         for row in np.flatnonzero(
-            table["label"].isin({label for _, label in self._dropped})
+            table["label"].isin({label for _, label, _ in self._dropped})
         ).tolist():
             dropped[row] = self._key(row) in self._dropped
         self.kept = listed & ~dropped
