@@ -19,6 +19,8 @@ from .methods.filters.function import apply_filters as apply_filters
 from .methods.filters.training import learn_filters as learn_filters
 from .methods.flow.function import wmc_flow as wmc_flow
 from .methods.inpaint.function import tc_inpaint as tc_inpaint
+from .methods.learned.function import learn_cells as learn_cells
+from .methods.learned.model import CellModel as CellModel
 from .methods.maps.function import curvature as curvature
 from .methods.segment.function import tc_segment as tc_segment
 from .methods.smooth.function import area_smooth as area_smooth

@@ -43,3 +43,39 @@ def spread_cells(random, side=512):
         light += (out < 1) * random.uniform(30, 70) * (0.1 + middle)
     counts = random.poisson(10 + ndimage.gaussian_filter(light, 1.2))
     return (100 + 4 * counts).astype(np.uint16), labels
+
+
+def painted(random, truth, cells=5, strokes=3):
+    """So many of the true cells at random, and straight strokes that stop short of all cells."""
+    chosen = random.choice(np.unique(truth[truth > 0]), cells, replace=False)
+    free, marks = ndimage.distance_transform_edt(truth == 0) > 3, np.zeros(truth.shape, bool)
+    for start in random.choice(np.argwhere(free), strokes):
+        turn = random.uniform(0, 2 * np.pi)
+        line = start + np.arange(60)[:, None] * [np.sin(turn), np.cos(turn)]
+        marks[tuple(np.clip(line, 0, np.subtract(truth.shape, 1)).astype(int).T)] = True
+    return truth * np.isin(truth, chosen), ndimage.binary_dilation(marks, iterations=2) & free
+
+
+def outline_distance(found, truth):
+    """The median, from each pixel of the found outline to the true one."""
+    ours, theirs = ((mask > 0) & ~ndimage.minimum_filter(mask > 0, 3) for mask in (found, truth))
+    return float(np.median(ndimage.distance_transform_edt(~theirs)[ours]))
+
+
+def rods(random, shape=(128, 160)):
+    """Dark rods with a halo, in rafts of three that lie side by side; and their labels."""
+    labels, places = np.zeros(shape, int), np.indices(shape)
+    for _ in range(60):
+        y, x = places - random.uniform(22, np.subtract(shape, 22))[:, None, None]
+        turn = random.uniform(0, np.pi)
+        along, across = y * np.sin(turn) + x * np.cos(turn), y * np.cos(turn) - x * np.sin(turn)
+        raft = [
+            np.hypot(np.maximum(abs(along) - random.uniform(7, 13), 0), across - side) < 4.2
+            for side in (-9, 0, 9)
+        ]
+        if not labels[ndimage.binary_dilation(np.any(raft, axis=0), iterations=2)].any():
+            for rod in raft:
+                labels[rod] = labels.max() + 1
+    dense = ndimage.gaussian_filter(1.0 * (labels > 0), 1.2)
+    light = 1 - 0.8 * dense + 0.5 * ndimage.gaussian_filter(dense, 5)
+    return random.normal(200 * light, 4).astype(np.uint16), labels

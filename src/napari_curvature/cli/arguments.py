@@ -50,6 +50,7 @@ _SPECIAL: dict[str, dict[str, Any]] = {
     "mask": _FILE,
     "seeds": _FILE,
     "filters": _FILE,
+    "model": _FILE,
     "image": _FILE,
     "intensity": _FILE,
     "edges_from": _FILE,
@@ -59,6 +60,7 @@ _SPECIAL: dict[str, dict[str, Any]] = {
     "noise": {"type": Numbers, "help": "Its standard deviation, or one per channel as 3,5.5."},
     "psf": {"type": numbers_or_file, "help": "Gaussian widths as 0.6,0.2,0.2, or an image file."},
 }
+_OWN = {"learn_cells": {"labels": _FILE, "background": _FILE}}
 _OPTIONAL_FILE = _FILE | {"nargs": "?", "const": True}
 _POINTS: dict[str, dict[str, Any]] = {
     "points": _OPTIONAL_FILE | {"help": "Also save a row per point, by default as OUT_points.csv."},
@@ -86,6 +88,7 @@ EXTRAS: dict[str, dict[str, dict[str, Any]]] = {
             "them as OUT_labels.ome.tif.",
         },
         "diameter": {"type": number, "help": "With --find-cells: the width of a typical cell."},
+        "model": _FILE | {"help": "With --find-cells: a model from learn-cells."},
         "no_tracking": {"action": "store_true", "help": "Number each frame's cells anew."},
     },
 }
@@ -149,7 +152,8 @@ def _add_parameters(command: argparse.ArgumentParser, function: Callable[..., An
                 "default": default,
             }
             options["help"] += " (default: %(default)s)"
-        command.add_argument(f"--{name.replace('_', '-')}", **options | _SPECIAL.get(name, {}))
+        special = _SPECIAL | _OWN.get(function.__name__, {})
+        command.add_argument(f"--{name.replace('_', '-')}", **options | special.get(name, {}))
 
 
 def _add_input(command: argparse.ArgumentParser, reads: str = "stack") -> None:

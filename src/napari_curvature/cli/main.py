@@ -11,6 +11,7 @@ from typing import Any
 from dask.utils import format_bytes
 from tqdm import tqdm
 
+import napari_curvature as nc
 from napari_curvature.cli.arguments import (
     COMMA,
     EXTRAS,
@@ -24,7 +25,6 @@ from napari_curvature.engine.checks import check_count
 from napari_curvature.engine.progress import Monitor, monitored
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.saving import FORMATS
-from napari_curvature.methods.filters.function import Filters
 from napari_curvature.recipes.batch import FileJob, Partner, into_folder, readable
 from napari_curvature.recipes.catalogue import COMMANDS, Operation
 from napari_curvature.recipes.outputs import BESIDE
@@ -84,8 +84,9 @@ def _run(options: Namespace, opening: dict[str, Any]) -> int:
     parameters = {name: _resolve(name, value, options) for name, value in given.items()}
     if operation.command == "measure":
         operation, parameters = _with_or_without_finding(parameters)
-    also_read = [v for name, v in given.items() if isinstance(v, Path) and name not in BESIDE]
-    if len(options.inputs) > 1 and any(isinstance(given.get(name), Path) for name in BESIDE):
+    written = {} if operation.gives == "model" else BESIDE
+    also_read = [v for name, v in given.items() if isinstance(v, Path) and name not in written]
+    if len(options.inputs) > 1 and any(isinstance(given.get(name), Path) for name in written):
         raise ValueError("With several inputs, further outputs such as --points take no file name.")
     pairs, failures = _pairs(options), 0
     folder = None if pairs[0][1] == options.output else options.output
@@ -117,7 +118,8 @@ def _run(options: Namespace, opening: dict[str, Any]) -> int:
 def _with_or_without_finding(parameters: dict[str, Any]) -> tuple[Operation, dict[str, Any]]:
     """`measure --find-cells` is `measure-cells`, with other names for two flags."""
     finding = {"diameter": parameters.pop("diameter"), "track": not parameters.pop("no_tracking")}
-    if not parameters.pop("find_cells"):
+    finding["model"] = parameters.pop("model")
+    if not parameters.pop("find_cells") and finding["model"] is None:
         return COMMANDS["measure"], parameters
     if parameters.pop("background") is not None:
         raise ValueError("--background is for a mask, and --find-cells for a raw image.")
@@ -128,8 +130,12 @@ def _with_or_without_finding(parameters: dict[str, Any]) -> tuple[Operation, dic
 def _resolve(name: str, value: Any, options: Namespace) -> Any:
     if isinstance(value, Path) and name in ("image", "intensity", "edges_from"):
         return Partner(value, options.image_channel if name == "image" else None)
+    if isinstance(value, Path) and options.command == "learn-cells":
+        return Partner(value)
+    if isinstance(value, Path) and name in ("filters", "model"):
+        return (nc.Filters if name == "filters" else nc.CellModel).load(value)
     if isinstance(value, Path) and name not in BESIDE:
-        return Filters.load(value) if name == "filters" else read_stack(value).data
+        return read_stack(value).data
     return (value[0] if len(value) == 1 else list(value)) if isinstance(value, list) else value
 
 

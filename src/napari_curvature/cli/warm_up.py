@@ -39,6 +39,8 @@ def _calls(shape: tuple[int, ...]) -> Iterator[Callable[[], Any]]:
             yield from (partial(nc.curvature, body, name, sigma=sigma) for sigma in (0, 1))
     yield partial(nc.trace_filaments, rim)
     yield partial(nc.track_cells, np.stack([radius < 1] * 2))
+    yield partial(nc.segment_cells, body, stain="whole")
+    yield lambda: nc.segment_cells(body, model=nc.learn_cells(body, radius < 1))
     for image in (body, rim):
         yield partial(nc.segment_cells, image)
         yield partial(nc.measure_curvature, (radius < 1).astype(np.uint32), image=image)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 from napari_curvature.engine.grid import check_spacing
 from napari_curvature.engine.progress import Cancelled, stage
-from napari_curvature.engine.remarks import collected_remarks, remark
+from napari_curvature.engine.remarks import Caution, collected_remarks, remark
 from napari_curvature.io.drawn.meshes import MESH_SUFFIXES, MeshFile, read_mesh
 from napari_curvature.io.drawn.rois import holds_rois
 from napari_curvature.io.opening import read_stack
@@ -84,33 +85,38 @@ class FileJob:
             )
             for path in (target, *further_files(parameters, output).values()):
                 check_not_input(path, inputs if path.exists() else folders)
-            if operation.reads == "mesh":
-                table, count = (
-                    produce(
-                        operation,
-                        _scaled(source, opening),
-                        parameters | {"unit": opening.get("unit")},
-                        output,
-                    ),
-                    1,
-                )
-            elif operation.name == "measure_curvature" and holds_rois(source):
-                opened = _with_partners(parameters, source, opening)
-                table, count = produce_of_rois(source, opening, opened, output), 1
-            else:
-                stack = read_stack(source, **opening)
-                for note in stack.notes:
-                    remark(note)
-                opened = _with_partners(parameters, source, opening)
-                output = replace(output, dtype=stack.dtype) if self.dtype == "source" else output
-                table, count = (
-                    produce(operation, stack, opened, output),
-                    stack.series_count,
-                )
+            with _passed_on() as said:
+                if operation.reads == "mesh":
+                    table, count = (
+                        produce(
+                            operation,
+                            _scaled(source, opening),
+                            parameters | {"unit": opening.get("unit")},
+                            output,
+                        ),
+                        1,
+                    )
+                elif operation.name == "measure_curvature" and holds_rois(source):
+                    opened = _with_partners(parameters, source, opening)
+                    table, count = produce_of_rois(source, opening, opened, output), 1
+                else:
+                    stack = read_stack(source, **opening)
+                    for note in stack.notes:
+                        remark(note)
+                    opened = _with_partners(parameters, source, opening)
+                    output = (
+                        replace(output, dtype=stack.dtype) if self.dtype == "source" else output
+                    )
+                    table, count = (
+                        produce(operation, stack, opened, output),
+                        stack.series_count,
+                    )
             if table is not None:
                 # With its slash, a spreadsheet cannot take a folder's name for a number or date.
                 name = source.name + "/" * source.is_dir()
-                tables.append(table.assign(file=name, series=opening.get("series") or 0))
+                doubts = [text for text in said if isinstance(text, Caution)]
+                source_columns = {"file": name, "series": opening.get("series") or 0}
+                tables.append(table.assign(**source_columns, warning=" ".join(doubts)))
             return count
 
         for number, (source, target) in enumerate(pairs):
@@ -145,7 +151,8 @@ class FileJob:
         if str(path).lower() in taken:
             raise ValueError("An input has the name of the table for all files: rename it.")
         table = pd.concat(tables, ignore_index=True)
-        table = table[["file", "series", *table.columns.drop(["file", "series"])]]
+        own = table.columns.drop(["file", "series", "warning"])
+        table = table[["file", "series", *own, "warning"]]
         save_table(path, table, decimal_comma=self.decimal_comma, overwrite=self.overwrite)
 
 
@@ -156,6 +163,17 @@ def _with_partners(
         name: v.open(source, opening) if isinstance(v, Partner) else v
         for name, v in parameters.items()
     }
+
+
+@contextmanager
+def _passed_on() -> Iterator[list[str]]:
+    """The remarks of one image, which those of its file hold too."""
+    try:
+        with collected_remarks() as said:
+            yield said
+    finally:
+        for text in said:
+            remark(text)
 
 
 def _scaled(path: Path, opening: dict[str, Any]) -> MeshFile:

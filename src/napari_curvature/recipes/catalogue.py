@@ -12,7 +12,7 @@ class Operation:
     name: str
     """Of the public function. It is imported on first use."""
     command: str
-    gives: Literal["image", "labels", "tracks", "table", "filters"]
+    gives: Literal["image", "labels", "tracks", "table", "model"]
     sentence: str
     """What it did, for a paper's methods."""
     ending: str = ""
@@ -32,7 +32,7 @@ class Operation:
     @property
     def own_suffix(self) -> str | None:
         """The ending of its output file, unless that is a stack."""
-        return {"table": ".csv", "filters": ".json"}.get(self.gives)
+        return {"table": ".csv", "model": ".json"}.get(self.gives)
 
 
 # fmt: off
@@ -49,9 +49,10 @@ _LIST = [
               "objects", "TC segment", "total"),
     Operation("segment_cells", "cells", "labels", "Cells were found and split at their necks",
               "cells", "Find cells", "total"),
+    Operation("learn_cells", "learn-cells", "model", "Cells were learned from examples"),
     Operation("area_smooth", "smooth", "image", "They were restored by area regularisation",
               "smoothed", "Smooth or deconvolve", "weighted"),
-    Operation("learn_filters", "learn", "filters", "Filters were learned", paper="weighted"),
+    Operation("learn_filters", "learn", "model", "Filters were learned", paper="weighted"),
     Operation("apply_filters", "filter", "image", "They were smoothed by learned filters",
               "smoothed", paper="weighted"),
     Operation("tc_admm", "admm", "image", "They were denoised by total curvature, through ADMM",

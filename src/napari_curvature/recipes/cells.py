@@ -1,5 +1,7 @@
 """The whole way from a raw image to each cell's curvature."""
 
+import math
+import os
 import shutil
 import tempfile
 import weakref
@@ -19,6 +21,8 @@ from napari_curvature.engine.progress import stage, to_numpy
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.saving import save_stack
 from napari_curvature.measuring.objects.result import Measurement
+from napari_curvature.methods.learned.finding import as_model
+from napari_curvature.methods.learned.model import CellModel
 from napari_curvature.recipes.chains import finding_cells, run_chain
 from napari_curvature.recipes.measurement import checked_survey, measure_to_shelf
 from napari_curvature.stack.calls import grey, stack_of
@@ -50,6 +54,7 @@ def measure_cells(
     stain: str = "auto",
     diameter: float | None = None,
     seeds: Any = None,
+    model: CellModel | str | os.PathLike[str] | None = None,
     track: bool = True,
     edges_from: Any = None,
     split: bool = False,
@@ -74,6 +79,9 @@ def measure_cells(
         2D to 5D, as for `segment_cells`.
     stain, diameter, seeds
         How cells look, their typical width, and a mark in each: see `segment_cells`.
+    model : CellModel or path, optional
+        From `learn_cells`, to find the cells with. Of several channels, outlines are moved onto
+        the one that showed the examples' edges best.
     track : bool
         Along a T axis, give each cell one number through time, unless `per_plane` parts a volume.
     edges_from : Stack or array, optional
@@ -108,9 +116,14 @@ def measure_cells(
     options |= {"intensity": intensity, "band_width": band_width, "band_side": band_side}
     options |= {"unit": unit, "frame_interval": interval, "per_plane": per_plane}
     options["background"] = 0
-    options["image"] = stack if edges_from is None else edges_from
+    shown = stack
+    if model is not None:
+        model = as_model(model)
+        finding |= {"model": model, "stain": "auto", "unit": unit}
+        shown = edge_image(stack, model)
+    options["image"] = shown if edges_from is None else edges_from
     # Finding may take hours, so a bad option is refused first.
-    checked_survey(grey(stack) or stack, options)
+    checked_survey(grey(shown) or shown, options)
     with stage(0, _FINDING_SHARE):
         labels, _ = run_chain(stack, finding_cells(stack.axes, finding, track), _computed)
     with stage(_FINDING_SHARE, 1):
@@ -118,6 +131,15 @@ def measure_cells(
     lazy = isinstance(stack.data, da.Array)
     bare = da.asarray(labels.data) if lazy else labels.data
     return Cells(**vars(done), labels=labels if isinstance(image, Stack) else bare)
+
+
+def edge_image(stack: Stack, model: CellModel) -> Stack:
+    if "C" not in stack.axes:
+        return stack
+    counts = {a: n for a, n in zip(stack.axes, stack.shape, strict=True) if a in "CS"}
+    # The wrong number of channels is refused when the cells are sought.
+    index = np.unravel_index(model.edge_channel % math.prod(counts.values()), [*counts.values()])
+    return stack.select(C=int(index[list(counts).index("C")]))
 
 
 def _computed(labels: Stack) -> Stack:

@@ -63,7 +63,7 @@ def further_files(parameters: dict[str, Any], output: Output) -> dict[str, Path]
     return {
         name: output.beside(end, parameters[name])
         for name, end in BESIDE.items()
-        if parameters.get(name)
+        if isinstance(parameters.get(name), Path) or parameters.get(name) is True
     }
 
 
@@ -72,13 +72,13 @@ def produce(operation: Operation, stack: Any, parameters: dict[str, Any], output
     further = further_files(parameters, output)
     for path in [*further.values(), *[output.target] * bool(operation.own_suffix)]:
         check_target(path, output.overwrite)
-    parameters = {name: value for name, value in parameters.items() if name not in BESIDE}
-    if operation.reads == "mesh":
-        return _of_mesh(operation, stack, parameters, output, further)
-    if operation.gives == "filters":
+    if operation.gives == "model":
         return operation.function(stack, **parameters).save(
             output.target, overwrite=output.overwrite
         )
+    parameters = {name: value for name, value in parameters.items() if name not in BESIDE}
+    if operation.reads == "mesh":
+        return _of_mesh(operation, stack, parameters, output, further)
     if operation.gives == "table":
         return _tabulate(operation, stack, parameters, output, further)
     format_of(output.target)

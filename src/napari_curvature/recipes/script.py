@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_curvature.methods.denoise.noise import Noise
 from napari_curvature.methods.filters.function import Filters
+from napari_curvature.methods.learned.model import CellModel
 from napari_curvature.recipes.catalogue import OPERATIONS
 
 _IN_CONSOLE = "# Run this in napari's console, with the layer open."
@@ -130,7 +131,7 @@ def _call(name: str, first: str, keywords: Mapping[str, Any], arrays: list[np.nd
 
 
 def _literal(value: Any, arrays: list[np.ndarray]) -> str:
-    if isinstance(value, Noise | Filters):
+    if isinstance(value, Noise | Filters | CellModel):
         fields = {name: entry for name, entry in vars(value).items() if name != "losses"}
         listed = ", ".join(f"{name}={_literal(entry, arrays)}" for name, entry in fields.items())
         return f"nc.{type(value).__name__}({listed})"

@@ -76,10 +76,14 @@ def recorded(
 def derived(stack: Stack, result: Array, step: Step, remarks: list[str]) -> Stack:
     """`result` on the voxels of `stack`. Whole numbers are labels, which have no colours."""
     labels = result.dtype.kind != "f"
+    axes = stack.axes if result.ndim == stack.ndim else stack.axes.replace("S", "")
+    if result.ndim < len(axes):
+        # One result for all channels.
+        axes, stack = axes.replace("C", ""), replace(stack, channel_names=(), channel_colors=())
     return replace(
         stack,
         data=result,
-        axes=stack.axes if result.ndim == stack.ndim else stack.axes.replace("S", ""),
+        axes=axes,
         steps=(*stack.steps, step),
         notes=(*stack.notes, *remarks),
         record=None,

@@ -1,10 +1,11 @@
 """The cells of one frame, or of one block of it."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
-from napari_curvature.methods.cells.bodies import LOOKS, find_bodies
+from napari_curvature.engine.grid import Region
 from napari_curvature.methods.cells.lattice import (
     bin_means,
     enlarge,
@@ -13,14 +14,56 @@ from napari_curvature.methods.cells.lattice import (
     wide_gaps,
     without_gaps,
 )
-from napari_curvature.methods.cells.membranes import find_insides
+from napari_curvature.methods.cells.regions import Partition
 from napari_curvature.methods.cells.seeds import checked, share_out
-from napari_curvature.methods.cells.survey import Survey
-from napari_curvature.methods.cells.whole import find_wholes
+
+
+class Finder(Protocol):
+    """A way to find cells that is set to one channel: a `Survey`, or a learned model."""
+
+    @property
+    def bins(self) -> tuple[int, ...]:
+        """How many voxels along each axis it takes as one."""
+
+    def radius(self, spacing: Sequence[float]) -> float:
+        """Of a typical cell, in the unit of the spacing."""
+
+    def reach(self, spacing: Sequence[float]) -> float:
+        """How far a voxel's label looks, in the same unit."""
+
+    def voxel_bytes(self) -> int:
+        """What it needs for a binned voxel."""
+
+    def windows(self, shape: Sequence[int]) -> list[Region]:
+        """The parts of each frame that `for_frame` must see."""
+
+    def for_frame(self, samples: Sequence[Sequence[np.ndarray]]) -> "Finder":
+        """Set to one frame, by those windows of each colour."""
+
+    def channels(self, colours: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """In which cells stand out by about 1, and which are NaN where they have no data."""
+
+    def partition(
+        self, channels: Sequence[np.ndarray], gaps: np.ndarray | None, spacing: Sequence[float]
+    ) -> Partition:
+        """Of those, once they are binned and their gaps filled."""
+
+
+def label_whole(
+    finder: Finder | None,
+    spacing: Sequence[float],
+    colours: Sequence[np.ndarray],
+    seeds: np.ndarray | None = None,
+) -> np.ndarray:
+    """As `label_block`, for a block that is a frame."""
+    if finder:
+        windows = finder.windows(colours[0].shape)
+        finder = finder.for_frame([[colour[window] for window in windows] for colour in colours])
+    return label_block(finder, spacing, colours, seeds)
 
 
 def label_block(
-    survey: Survey | None,
+    finder: Finder | None,
     spacing: Sequence[float],
     colours: Sequence[np.ndarray],
     seeds: np.ndarray | None = None,
@@ -29,32 +72,30 @@ def label_block(
     labels = np.zeros(colours[0].shape, np.int32)
     if seeds is not None:
         seeds = checked(seeds).astype(np.int32)
-    if survey is not None:
-        labels = _find(survey, spacing, survey.normalise(colours), seeds)
+    if finder is not None:
+        labels = _find(finder, spacing, finder.channels(colours), seeds)
     return labels if seeds is None else np.where(seeds > 0, seeds, labels)
 
 
 def _find(
-    survey: Survey, spacing: Sequence[float], fine: np.ndarray, seeds: np.ndarray | None
+    finder: Finder, spacing: Sequence[float], fine: list[np.ndarray], seeds: np.ndarray | None
 ) -> np.ndarray:
-    binned, scale = bin_means(fine, survey.bins), survey.scale(spacing)
-    labels, margin = np.zeros(binned.shape, np.int32), np.ones(binned.shape, np.float32)
-    if box := known_box(binned):
-        values, gaps = without_gaps(binned[box])
-        if survey.plain:
-            found = find_wholes(values, scale, gaps, survey.plain, survey.giant)
-        elif survey.stain == "membrane":
-            found = find_insides(values, scale, survey.noise, gaps)
-        else:
-            look = LOOKS[survey.stain]
-            found = find_bodies(values, scale, survey.noise, gaps, look, survey.giant)
+    bins, missing = finder.bins, np.isnan(sum(fine[1:], fine[0]))
+    if has_gaps := missing.any():
+        fine = [np.where(missing, np.nan, channel) for channel in fine]
+    binned = [bin_means(channel, bins) for channel in fine]
+    labels, margin = np.zeros(binned[0].shape, np.int32), np.ones(binned[0].shape, np.float32)
+    if box := known_box(binned[0]):
+        channels, gaps = zip(*(without_gaps(channel[box]) for channel in binned), strict=True)
+        found = finder.partition(channels, gaps[0], spacing)
         if seeds is None:
-            labels[box] = found.labels * found.is_cell[found.labels]
+            labels[box] = (np.arange(len(found.is_cell)) * found.is_cell)[found.labels]
         else:
-            labels[box] = share_out(found, pool(seeds, survey.bins, np.maximum)[box], scale)
+            radius = finder.radius(spacing) / min(np.multiply(spacing, bins))
+            labels[box] = share_out(found, pool(seeds, bins, np.maximum)[box], radius)
         margin[box] = found.margin
-    labels = enlarge(labels, margin, survey.bins, fine.shape)
-    if (missing := np.isnan(fine)).any():
+    labels = enlarge(labels, margin, bins, missing.shape)
+    if has_gaps:
         labels[wide_gaps(missing)] = 0
     return labels
 

@@ -16,27 +16,28 @@ from napari_curvature.engine.job import Job
 from napari_curvature.engine.plans import block_memory, plan_blocks
 from napari_curvature.engine.progress import inside_task, to_numpy
 from napari_curvature.engine.run import check_fits, run
-from napari_curvature.methods.cells.block import in_reading_order, label_block
+from napari_curvature.methods.cells.block import Finder, in_reading_order, label_block, label_whole
 from napari_curvature.methods.cells.stitching import Piece, number_pieces
-from napari_curvature.methods.cells.survey import Survey
 
-# In diameters, by number of dimensions: the background's reach, and a cell on the seam.
-_HALO = {2: 5.0, 3: 3.0}
-# The bytes that a voxel takes before binning, and after it.
-_FINE_BYTES, _BINNED_BYTES = 16, 64
+# The bytes that a voxel takes before binning.
+_FINE_BYTES = 16
+# In halos: the least side of a block.
+_LEAST_BLOCK = 3.5
 
 
 def label_frames(
-    colours: list[Array], seeds: Array | None, grid: Grid, surveys: np.ndarray
+    colours: list[Array], seeds: Array | None, grid: Grid, finders: np.ndarray
 ) -> Array:
-    """`surveys` holds each channel's `Survey` or None, and broadcasts over the image."""
+    """`finders` holds each channel's `Finder` or None, and broadcasts over the image."""
     arrays = [*colours, *([] if seeds is None else [seeds])]
-    chunks, halo = _plan(grid, [survey for survey in surveys.flat if survey])
+    found = [finder for finder in finders.flat if finder]
+    chunks, halo = _plan(grid, found)
     if all(len(sizes) == 1 for sizes in chunks):
         whole = partial(_label_frame, grid.spacing, len(colours))
-        job = Job(whole, halo=None, work_arrays=_BINNED_BYTES // 4, dtype=np.uint32)
-        return run(job, grid, *arrays, surveys)
-    every = np.broadcast_to(surveys, grid.shape)
+        work = max((finder.voxel_bytes() for finder in found), default=_FINE_BYTES) // 4
+        job = Job(whole, halo=None, work_arrays=work, dtype=np.uint32)
+        return run(job, grid, *arrays, finders)
+    every = np.broadcast_to(finders, grid.shape)
     arrays[len(colours) :] = [np.broadcast_to(a, grid.shape) for a in arrays[len(colours) :]]
     frames = [
         _in_blocks(
@@ -53,14 +54,15 @@ def label_frames(
     return to_numpy(result)
 
 
-def _plan(grid: Grid, surveys: Sequence[Survey]) -> tuple[Chunks, list[int]]:
+def _plan(grid: Grid, finders: Sequence[Finder]) -> tuple[Chunks, list[int]]:
     """Blocks follow neither chunks nor threads, so every way of calling gives the same labels."""
-    widths = (s.diameter * (_HALO[len(grid.dims)] + 1.5 * s.giant) for s in surveys)
-    reach = max(widths, default=0)
+    reach = max((finder.reach(grid.spacing) for finder in finders), default=0)
     halo = [math.ceil(reach / size) + 1 for size in grid.spacing]
-    cost = _FINE_BYTES + _BINNED_BYTES / min((math.prod(s.bins) for s in surveys), default=1)
+    cost = _FINE_BYTES + max((f.voxel_bytes() / math.prod(f.bins) for f in finders), default=0)
     # Cells too large for the budget overrun it, rather than leave blocks that are all halo.
-    least = math.prod(min(n, 3.5 * depth) for n, depth in zip(grid.frame_shape, halo, strict=True))
+    least = math.prod(
+        min(n, _LEAST_BLOCK * depth) for n, depth in zip(grid.frame_shape, halo, strict=True)
+    )
     check_fits(
         [math.ceil(least * cost)], np.dtype(np.uint8), "A block of these cells", "Bin the image."
     )
@@ -70,7 +72,7 @@ def _plan(grid: Grid, surveys: Sequence[Survey]) -> tuple[Chunks, list[int]]:
 
 def _label_frame(spacing: Sequence[float], count: int, *blocks: np.ndarray) -> np.ndarray:
     *seeds, table = blocks[count:]
-    labels = label_block(table.item(), spacing, blocks[:count], *seeds)
+    labels = label_whole(table.item(), spacing, blocks[:count], *seeds)
     return labels if seeds else in_reading_order(labels)
 
 
@@ -80,10 +82,20 @@ def _cut(array: Array, region: Region) -> Any:
     return array[region] if source is None else partial(source.__getitem__, region)
 
 
-def _label_part(grid: Grid, survey: Survey | None, count: int, *parts: Any) -> np.ndarray:
+def _read(grid: Grid, parts: Sequence[Any]) -> list[np.ndarray]:
+    return [grid.frame_view(np.asarray(part() if callable(part) else part)) for part in parts]
+
+
+def _for_frame(grid: Grid, finder: Finder | None, count: int, *parts: Any) -> Finder | None:
     with inside_task():
-        blocks = [grid.frame_view(np.asarray(p() if callable(p) else p)) for p in parts]
-        return label_block(survey, grid.spacing, blocks[:count], *blocks[count:])
+        windows = _read(grid, parts)
+        return finder and finder.for_frame([windows[n::count] for n in range(count)])
+
+
+def _label_part(grid: Grid, count: int, finder: Finder | None, *parts: Any) -> np.ndarray:
+    with inside_task():
+        blocks = _read(grid, parts)
+        return label_block(finder, grid.spacing, blocks[:count], *blocks[count:])
 
 
 def _inner(keep: Region, labels: np.ndarray) -> np.ndarray:
@@ -95,15 +107,18 @@ def _in_blocks(
     count: int,
     grid: Grid,
     frame: tuple[int, ...],
-    survey: Survey | None,
+    finder: Finder | None,
     chunks: Chunks,
     halo: Sequence[int],
 ) -> da.Array:
-    bins = survey.bins if survey else (1,) * len(chunks)
+    bins = finder.bins if finder else (1,) * len(chunks)
     blocks = [_aligned(block, bins) for block in blocks_of(chunks, halo)]
-    label = delayed(partial(_label_part, grid, survey, count), name="cells")
+    windows = [grid.region(frame, w) for w in finder.windows(grid.frame_shape)] if finder else []
+    sample = [_cut(colour, window) for window in windows for colour in arrays[:count]]
+    own = delayed(partial(_for_frame, grid, finder, count))(*sample)
+    label = delayed(partial(_label_part, grid, count), name="cells")
     parts = [
-        label(*(_cut(array, grid.region(frame, block.outer)) for array in arrays))
+        label(own, *(_cut(array, grid.region(frame, block.outer)) for array in arrays))
         for block in blocks
     ]
     counts = [len(sizes) for sizes in chunks]

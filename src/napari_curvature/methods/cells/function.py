@@ -1,5 +1,6 @@
 """A label for each cell, with no tuning."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,21 @@ from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import stage
 from napari_curvature.engine.remarks import remark
+from napari_curvature.engine.sampling import channel_shape
 from napari_curvature.methods.cells.choices import survey_table, tell_choices
 from napari_curvature.methods.cells.frames import label_frames
 from napari_curvature.methods.cells.seeds import as_seeds
 from napari_curvature.methods.cells.survey import STAINS
+from napari_curvature.methods.learned.finding import (
+    as_model,
+    set_to,
+    split_channels,
+    without_channels,
+)
+from napari_curvature.methods.learned.model import CellModel
 from napari_curvature.methods.segment.function import split_colours
 from napari_curvature.stack.calls import recorded
+from napari_curvature.stack.units import length_unit
 
 _LEAST_DIAMETER = 3
 
@@ -26,6 +36,8 @@ def segment_cells(
     stain: str = "auto",
     diameter: float | None = None,
     seeds: Any = None,
+    model: CellModel | str | os.PathLike[str] | None = None,
+    unit: str | None = None,
     axes: str | None = None,
     spacing: Spacing = None,
     per_plane: bool = False,
@@ -52,14 +64,19 @@ def segment_cells(
     seeds : array, optional
         Whole numbers, another in each cell and 0 elsewhere, such as the nuclei of another channel
         or a click in each cell. Each seed gives one object, which keeps its number.
+    model : CellModel or path, optional
+        From `learn_cells`, in place of a stain: find cells that look like its examples. It reads
+        all channels together. It allows for the voxel size, or for `diameter` if that is given.
+    unit : str, optional
+        The unit of `spacing`, for a model that learned in another.
     axes, spacing, per_plane
         The image's layout.
 
     Returns
     -------
     Stack or array
-        uint32, 0 outside cells and numbered from 1 in each frame, without the S axis, lazy if
-        `image` is.
+        uint32, 0 outside cells and numbered from 1 in each frame, lazy if `image` is. It has no S
+        axis, and with a model no C axis.
 
     Examples
     --------
@@ -74,12 +91,19 @@ def segment_cells(
     check_choice("stain", stain, STAINS)
     if diameter is not None:
         diameter = _check_diameter(diameter, grid)
-    colours, grid = split_colours(image, grid)
+    if model is not None and stain != "auto":
+        raise ValueError(f"A model takes the place of a stain: leave out stain={stain!r}.")
+    full = grid
+    colours, grid = (split_colours if model is None else split_channels)(image, full)
     if seeds is not None:
-        seeds = as_seeds(seeds, grid)
+        seeds = as_seeds(seeds if model is None else without_channels(seeds, full), grid)
     with stage(0, 0.2):
-        surveys = survey_table(colours, grid, stain, diameter, seeds)
-    tell_choices(surveys, grid, "stain" if stain == "auto" else None, diameter is None)
+        if model is None:
+            surveys = survey_table(colours, grid, stain, diameter, seeds)
+            tell_choices(surveys, grid, "stain" if stain == "auto" else None, diameter is None)
+        else:
+            given = length_unit(unit), spacing is not None, diameter
+            surveys = np.full(channel_shape(grid), set_to(as_model(model), colours, grid, *given))
     with stage(0.2, 1):
         labels = label_frames(colours, seeds, grid, surveys)
     if isinstance(labels, np.ndarray) and any(surveys.flat) and not labels.any():

@@ -10,9 +10,12 @@ from napari_curvature.engine.arrays import Array, as_companion
 from napari_curvature.engine.grid import Grid
 from napari_curvature.engine.sampling import sample_windows
 from napari_curvature.methods.cells.regions import Partition
-from napari_curvature.methods.cells.scale import Scale
 
 _LARGEST_LABEL = np.iinfo(np.int32).max
+# A seed claims a region that holds this share of it.
+_CLAIM = 0.2
+# What a radius of distance from a seed counts for, beside a border of 1.
+_COMPACTNESS = 0.2
 
 
 def as_seeds(data: Any, grid: Grid) -> Array:
@@ -48,7 +51,7 @@ def seed_diameter(seeds: Array, grid: Grid, channel: Mapping[int, int]) -> float
     return 2 * math.sqrt(area / math.pi)
 
 
-def share_out(partition: Partition, seeds: np.ndarray, scale: Scale) -> np.ndarray:
+def share_out(partition: Partition, seeds: np.ndarray, radius: float) -> np.ndarray:
     """Give each region that holds seeds to them. Regions without one are left out."""
     from skimage.segmentation import watershed  # Slow to import.
 
@@ -59,10 +62,10 @@ def share_out(partition: Partition, seeds: np.ndarray, scale: Scale) -> np.ndarr
     seed, region = np.divmod(pairs, count)
     # A seed that only spills over a wall does not claim the cell beyond it.
     claimed = np.zeros(count, bool)
-    claimed[region[overlap >= 0.2 * np.bincount(numbers)[seed]]] = True
+    claimed[region[overlap >= _CLAIM * np.bincount(numbers)[seed]]] = True
     mask = (claimed & partition.may_be_seeded)[partition.labels] | marked
     markers = np.zeros(seeds.shape, np.int32)
     markers[marked] = numbers + 1
     # Where the image shows no border between two seeds, they meet halfway.
-    grown = watershed(partition.relief, markers, mask=mask, compactness=0.2 / scale.finest)
+    grown = watershed(partition.relief, markers, mask=mask, compactness=_COMPACTNESS / radius)
     return np.r_[0, names].astype(np.int32)[grown]

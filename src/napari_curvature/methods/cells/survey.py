@@ -7,13 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_curvature.engine.arrays import Array
-from napari_curvature.engine.grid import Grid
+from napari_curvature.engine.grid import Grid, Region
 from napari_curvature.engine.sampling import sample_windows
+from napari_curvature.methods.cells.bodies import LOOKS, find_bodies
 from napari_curvature.methods.cells.lattice import bin_means, known_box
+from napari_curvature.methods.cells.membranes import find_insides
 from napari_curvature.methods.cells.noise import calm_noise, shot_noise
 from napari_curvature.methods.cells.plain import Plain
+from napari_curvature.methods.cells.regions import Partition
 from napari_curvature.methods.cells.scale import Scale
 from napari_curvature.methods.cells.sight import BUDGET, GIANT, look
+from napari_curvature.methods.cells.whole import find_wholes
 from napari_curvature.methods.flaws import Flaws, find_flaws, mend_colours
 
 STAINS = ("auto", "body", "membrane", "dark", "whole")
@@ -24,6 +28,8 @@ _FOR_WALLS = 1.5
 # In squared diameters: a smaller picture has no calm part to read the noise from.
 _TIGHT = 6.0
 _MOST_PLANES = 4
+# In diameters, by number of dimensions: the background's reach, and a cell on the seam.
+_HALO, _HALO_PER_GIANT = {2: 5.0, 3: 3.0}, 1.5
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,34 @@ class Survey:
     """The background of whole cells."""
     in_cytoplasm: bool = False
     """Whether the cells may be the nuclei of whole ones."""
+
+    def radius(self, spacing: Sequence[float]) -> float:
+        return self.diameter / 2
+
+    def reach(self, spacing: Sequence[float]) -> float:
+        return self.diameter * (_HALO[len(spacing)] + _HALO_PER_GIANT * self.giant)
+
+    def voxel_bytes(self) -> int:
+        return 64
+
+    def windows(self, shape: Sequence[int]) -> list[Region]:
+        return []
+
+    def for_frame(self, samples: Sequence[Sequence[np.ndarray]]) -> "Survey":
+        return self
+
+    def channels(self, colours: Sequence[np.ndarray]) -> list[np.ndarray]:
+        return [self.normalise(colours)]
+
+    def partition(
+        self, channels: Sequence[np.ndarray], gaps: np.ndarray | None, spacing: Sequence[float]
+    ) -> Partition:
+        values, scale = channels[0], self.scale(spacing)
+        if self.plain:
+            return find_wholes(values, scale, gaps, self.plain, self.giant)
+        if self.stain == "membrane":
+            return find_insides(values, scale, self.noise, gaps)
+        return find_bodies(values, scale, self.noise, gaps, LOOKS[self.stain], self.giant)
 
     def scale(self, spacing: Sequence[float]) -> Scale:
         """The cells' radius in binned voxels."""

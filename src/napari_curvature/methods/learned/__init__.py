@@ -1,0 +1,1 @@
+"""Finding cells that look like a few examples."""

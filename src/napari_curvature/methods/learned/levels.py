@@ -1,0 +1,76 @@
+"""Each frame's own zero and contrast, so that exposure and bleaching do not matter."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_curvature.engine.blocks import spans
+from napari_curvature.engine.grid import Region
+from napari_curvature.engine.plans import split
+from napari_curvature.methods.cells.lattice import bin_means, known_box, without_gaps
+from napari_curvature.methods.cells.plain import slopes
+from napari_curvature.methods.cells.scale import Scale
+
+# The sample of a frame: windows up to this long, and about so many pixels in all.
+_SIDE, _PIXELS, _MOST_WINDOWS = 1024, 2**22, 8
+# In the model's pixels: the blur under which slopes are taken, and the side of a tile.
+_BLUR, _TILE = 1.4, 8
+# The share of the tiles that gives the zero.
+_CALM = 0.3
+# An edge's height per slope, in the model's pixels.
+_EDGE_WIDTH = 4
+# A frame's contrast over its noise is at least this power of the examples'. If it seems less, the
+# frame has few cells or none, and its noise is not blown up to their contrast.
+_FADING = 0.6
+# Mere noise has no edge this many times as high as its usual ones.
+_ABOVE_NOISE = 6.0
+
+
+class Levels(NamedTuple):
+    zero: float
+    contrast: float
+    """The height of the edges that hold half of the picture's energy, be they few or many."""
+    noise: float
+    """The same for the calm parts."""
+    highest: float
+
+    def applied(self, values: np.ndarray, learned_ratio: float) -> np.ndarray:
+        least = self.noise * learned_ratio**_FADING
+        empty = self.contrast < least and self.highest < _ABOVE_NOISE * self.noise
+        gain = np.inf if empty else max(self.contrast, least) or 1.0
+        return ((values - self.zero) / gain).astype(np.float32, copy=False)
+
+
+def windows_of(shape: Sequence[int]) -> list[Region]:
+    """Planes of a frame, or parts of them, that follow from its shape alone."""
+    sides = (1, _SIDE, _SIDE)[-len(shape) :]
+    cuts = [spans(split(n, -(-n // side))) for n, side in zip(shape, sides, strict=True)]
+    every = list(itertools.product(*cuts))
+    count = min(len(every), _PIXELS // (cuts[-1][0].stop * cuts[-2][0].stop), _MOST_WINDOWS)
+    return [every[(2 * n + 1) * len(every) // (2 * count)] for n in range(count)]
+
+
+def read_levels(windows: Sequence[np.ndarray], pixel: Sequence[float]) -> Levels:
+    """`windows` are NaN where they have no data. `pixel` is the model's, in voxels."""
+    scale, planes = Scale(tuple(pixel[-2:])), [w.reshape(w.shape[-2:]) for w in windows]
+    planes = [without_gaps(plane[box])[0] for plane in planes if (box := known_box(plane))]
+    if not planes:
+        return Levels(0.0, 0.0, 0.0, 0.0)
+    # In single precision, a large offset would swallow the picture.
+    first = float(planes[0].flat[0])
+    smooth = [scale.blur(plane - first, _BLUR) for plane in planes]
+    steep = [slopes(plane) * (_EDGE_WIDTH * scale.radii[-1]) for plane in smooth]
+    tile = [max(n, 1) for n in scale.voxels(_TILE)]
+    level, rough = (
+        np.concatenate([bin_means(p, tile).ravel() for p in v]) for v in (smooth, steep)
+    )
+    calm = rough <= np.quantile(rough, _CALM)
+    # The blur leaves more noise at the border.
+    inner = [plane[2:-2:2, 2:-2:2] if min(plane.shape) > 4 else plane for plane in steep]
+    edges = np.sort(np.concatenate([plane.ravel() for plane in inner])).astype(float)
+    energy = np.cumsum(edges**2)
+    contrast = float(edges[np.searchsorted(energy, energy[-1] / 2)])
+    zero, noise = first + float(np.median(level[calm])), float(np.median(rough[calm]))
+    return Levels(zero, contrast, noise, float(edges[-1]))
