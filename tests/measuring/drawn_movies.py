@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 
@@ -132,3 +133,20 @@ def stripe_drift(kymograph, tips):
     """How far the position nearest to the tip strays from its first, as a share of all."""
     nearest = np.linalg.norm(kymograph.points - tips[:, None], axis=2).argmin(axis=1)
     return abs(((nearest - nearest[0]) / kymograph.points.shape[1] + 0.5) % 1 - 0.5).max()
+
+
+def with_faults(rng, labels, share=0.04):
+    """In every other frame, so many cells are each split, missed, or merged with a near one."""
+    movie = labels.copy()
+    for frame in movie[1:-1:2]:
+        for name in np.unique(frame)[1:]:
+            cell, fault = frame == name, rng.random() // share
+            if fault == 0 and cell.any():
+                across = np.indices(frame.shape)[-1]
+                frame[cell & (across > np.median(across[cell]))] = movie.max() + 1
+            elif fault == 1:
+                frame[cell] = 0
+            elif fault == 2:
+                near = frame[ndimage.binary_dilation(cell, iterations=3) & ~cell]
+                frame[cell] = near.max(initial=0) or name
+    return movie

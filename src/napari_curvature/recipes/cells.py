@@ -56,6 +56,7 @@ def measure_cells(
     seeds: Any = None,
     model: CellModel | str | os.PathLike[str] | None = None,
     track: bool = True,
+    mend: bool = True,
     edges_from: Any = None,
     split: bool = False,
     sigma: float | None = None,
@@ -84,6 +85,8 @@ def measure_cells(
         the one that showed the examples' edges best.
     track : bool
         Along a T axis, give each cell one number through time, unless `per_plane` parts a volume.
+    mend : bool
+        In tracking, put right a cell that is split, merged or missed in one frame.
     edges_from : Stack or array, optional
         Another image to move the outlines onto, such as the raw one if `image` is denoised.
     split, sigma, intensity, band_width, band_side
@@ -109,6 +112,7 @@ def measure_cells(
     [0.05]
     """
     check_switch("track", track)
+    check_switch("mend", mend)
     interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
     stack = stack_of(image, axes, spacing)
     finding = {"stain": stain, "diameter": diameter, "seeds": seeds, "per_plane": per_plane}
@@ -125,7 +129,7 @@ def measure_cells(
     # Finding may take hours, so a bad option is refused first.
     checked_survey(grey(shown) or shown, options)
     with stage(0, _FINDING_SHARE):
-        labels, _ = run_chain(stack, finding_cells(stack.axes, finding, track), _computed)
+        labels, _ = run_chain(stack, finding_cells(stack.axes, finding, track, mend), _computed)
     with stage(_FINDING_SHARE, 1):
         done = measure_to_shelf(labels, **options)
     lazy = isinstance(stack.data, da.Array)

@@ -12,10 +12,10 @@ from napari_curvature.stack.stack import Stack
 Chain = Sequence[tuple[str, dict[str, Any]]]
 
 
-def finding_cells(axes: str, parameters: dict[str, Any], track: bool) -> Chain:
+def finding_cells(axes: str, parameters: dict[str, Any], track: bool, mend: bool = True) -> Chain:
     """`parameters` are those of `segment_cells`."""
     tracked = track and "T" in axes and not (parameters.get("per_plane") and "Z" in axes)
-    return [("segment_cells", parameters), *[("track_cells", {})] * bool(tracked)]
+    return [("segment_cells", parameters), *[("track_cells", {"mend": mend})] * bool(tracked)]
 
 
 def run_chain(stack: Stack, chain: Chain, keep: Callable[[Stack], Stack]) -> tuple[Stack, Any]:

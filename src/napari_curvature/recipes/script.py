@@ -79,7 +79,11 @@ def _in_one_call(history: Mapping[str, Any]) -> list[Mapping[str, Any]]:
         return steps
     # The steps are compared as their script, since parameters may be arrays.
     found_in = {"source": history["source"], "steps": steps[:first]}
-    other = {} if script_for(edges.history) == script_for(found_in) else {"edges_from": edges}
+    other: dict[str, Any] = (
+        {} if script_for(edges.history) == script_for(found_in) else {"edges_from": edges}
+    )
+    if tracked and not steps[-2]["parameters"].get("mend", False):
+        other["mend"] = False
     parameters = finding | {"track": tracked} | other | measuring
     return [*steps[:first], {"operation": "measure_cells", "parameters": parameters}]
 

@@ -3,6 +3,7 @@ import tracemalloc
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 import tifffile
 from measuring.drawn_movies import Colony
@@ -53,7 +54,7 @@ def test_links_of_a_hundred_dividing_cells(movie):
 
 
 def test_a_division_a_gap_an_exit_and_an_entry(story):
-    tracks = nc.track_cells(story, spacing=(0.5, 0.25))
+    tracks = nc.track_cells(story, mend=False, spacing=(0.5, 0.25))
     table = tracks.table
     assert list(table) == ["label", "frame", "y", "x", "parent"]
     assert table.groupby("label").frame.agg(list).tolist() == [
@@ -79,7 +80,7 @@ def test_every_kind_of_array_gives_the_same_tracks(story):
         lazy = nc.track_cells(da.from_array(story, (2, 33, 50)))
     assert isinstance(lazy.labels, da.Array)
     np.testing.assert_array_equal(lazy.labels, expected.labels)
-    np.testing.assert_allclose(lazy.table, expected.table)
+    pd.testing.assert_frame_equal(lazy.table, expected.table)
     for odd in (story.astype(">u2"), story.astype("f4"), story.astype("i8") * 2**40):
         np.testing.assert_array_equal(
             nc.track_cells(odd, spacing=(1e-7, 1e-7)).labels, expected.labels
@@ -119,7 +120,7 @@ def test_empty_frames_and_a_single_frame(story):
 
 def test_memory_does_not_grow_with_the_frames():
     frame, peaks = discs([[(100, 100, 20), (300, 200, 30)]], (600, 600)), []
-    for count in (2, 2, 12):
+    for count in (5, 5, 15):
         movie = da.broadcast_to(da.from_array(frame), (count, 600, 600), (1, 600, 600))
         tracemalloc.start()
         nc.track_cells(movie)

@@ -1,14 +1,19 @@
 """Tracking: the public function."""
 
+import math
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
 import pandas as pd
+import psutil
 
 from napari_curvature.engine.arrays import Array
-from napari_curvature.engine.checks import check_size
+from napari_curvature.engine.checks import check_size, check_switch
 from napari_curvature.engine.grid import Grid, Spacing
 from napari_curvature.engine.lineage import Step, named, steps_of
 from napari_curvature.engine.progress import report, stage
@@ -16,6 +21,7 @@ from napari_curvature.engine.remarks import collected_remarks, remark
 from napari_curvature.measuring.masks.conventions import as_objects
 from napari_curvature.measuring.objects.tables import axis_letters, frame_columns
 from napari_curvature.measuring.tracks.linking import Linker
+from napari_curvature.measuring.tracks.mending import MISSED, Patch, mend_movie
 from napari_curvature.measuring.tracks.renumbering import Renumbering, frame_reader
 from napari_curvature.measuring.tracks.spots import Spots, find_spots
 from napari_curvature.measuring.tracks.timeline import movie_grid
@@ -23,7 +29,10 @@ from napari_curvature.stack.calls import derived, unpacked
 from napari_curvature.stack.stack import Stack
 
 _MOST_OBJECTS = 100_000
-Census = dict[tuple[int, ...], Spots]
+# For each voxel of a frame: mending holds three frames, and works on two.
+_MENDING_BYTES = 48
+Index = tuple[int, ...]
+Census = dict[Index, Spots]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +46,7 @@ class Tracks:
     table : pandas.DataFrame
         A row per object and frame: `label`, `frame`, the centroid (`z`, `y`, `x`) in the unit of
         `spacing`, and `parent`, which is the mother's label or 0. Further axes get a column each.
+        With `mend`, the last is `mended`: "split", "merged" or "missed" if that fault was mended.
     """
 
     labels: Any
@@ -44,7 +54,12 @@ class Tracks:
 
 
 def track_cells(
-    labels: Any, *, background: int | None = None, axes: str | None = None, spacing: Spacing = None
+    labels: Any,
+    *,
+    background: int | None = None,
+    mend: bool = True,
+    axes: str | None = None,
+    spacing: Spacing = None,
 ) -> Tracks:
     """Give each object of a movie one number through time, and find its divisions.
 
@@ -60,6 +75,9 @@ def track_cells(
     background : int, optional
         The value that is no object. By default it is 0, unless the mask clearly shows otherwise,
         as black on white or a drawing of walls does: there is then a warning. 0 turns that off.
+    mend : bool
+        Put right a cell that is split, merged or missed in one frame, from the frames around it,
+        and keep cells apart that run into each other. Otherwise every outline stays as it is.
     axes : str, optional
         A letter per dimension. By default "TYX" for three dimensions and "TZYX" for four.
     spacing : sequence of float, optional
@@ -80,19 +98,22 @@ def track_cells(
     >>> nc.track_cells(movie).labels[1, [8, 28], [8, 28]].tolist()
     [1, 2]
     """
-    stack, given = unpacked(track_cells, labels, axes=axes, spacing=spacing)
+    stack, given = unpacked(track_cells, labels, mend=mend, axes=axes, spacing=spacing)
     array = given.pop("labels")
     del given["background"]
-    grid, time = movie_grid(array.shape, **given)
-    with collected_remarks() as remarks, stage(0, 0.45):
-        array = as_objects(array, grid, background).labels
-        census, is_mask = _census(array, grid)
+    check_switch("mend", mend)
+    grid, time = movie_grid(array.shape, given["axes"], given["spacing"])
+    with collected_remarks() as remarks:
+        with stage(0, 0.35):
+            array = as_objects(array, grid, background).labels
+            census, is_mask = _census(array, grid)
+        with stage(0.35, 0.9):
+            read = partial(_whole_frame, array, grid, is_mask) if mend and _fits(grid) else None
+            numbers, patches, table = _tracked(census, grid, time, read)
     for text in remarks:
         remark(text)
-    with stage(0.45, 0.9):
-        numbers, table = _tracked(census, grid, time)
     with stage(0.9, 1):
-        result = Renumbering(grid, numbers, is_mask).apply(array)
+        result = Renumbering(grid, numbers, is_mask, patches).apply(array)
     step = Step(
         operation="track_cells",
         parameters=given | ({} if background is None else {"background": background}),
@@ -134,19 +155,55 @@ def _census(labels: Array, grid: Grid) -> tuple[Census, bool]:
     return census, labels.dtype == bool
 
 
+def _fits(grid: Grid) -> bool:
+    fits = math.prod(grid.frame_shape) * _MENDING_BYTES < psutil.virtual_memory().total / 2
+    if not fits:
+        remark("The frames are too large to be mended: faults of the labels stay as they are.")
+    return fits
+
+
+def _whole_frame(labels: Array, grid: Grid, is_mask: bool, index: Index) -> np.ndarray:
+    return frame_reader(labels, grid, index, is_mask)(tuple(slice(0, n) for n in grid.frame_shape))
+
+
+def _linked(
+    census: Census, indices: list[Index], grid: Grid, read: Callable[[Index], np.ndarray] | None
+) -> tuple[Linker, dict[Index, list[Patch]]]:
+    """With `read`, the frames are mended, and `census` with them."""
+
+    def link(start: float, stop: float) -> Linker:
+        extent = np.multiply(grid.frame_shape, grid.spacing)
+        linker = Linker([census[index] for index in indices], extent)
+        with stage(start, stop):
+            linker.run()
+        return linker
+
+    if read is None or len(indices) < 3:
+        return link(0, 1), {}
+    linker, patches, names = link(0, 0.3), {}, [census[index].names for index in indices]
+    with stage(0.3, 0.7):
+        for time, own, labels in mend_movie(
+            lambda t: read(indices[t]), names, linker, grid.spacing
+        ):
+            with stage(time / len(indices), time / len(indices)):
+                patches[indices[time]] = own
+                census[indices[time]] = find_spots(labels.__getitem__, grid)
+    return link(0.7, 1) if patches else linker, patches
+
+
 def _tracked(
-    census: Census, grid: Grid, time: int
-) -> tuple[dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]], pd.DataFrame]:
-    """Each frame's old and new labels, and the table."""
+    census: Census, grid: Grid, time: int, read: Callable[[Index], np.ndarray] | None
+) -> tuple[dict[Index, tuple[np.ndarray, np.ndarray]], dict[Index, list[Patch]], pd.DataFrame]:
+    """Each frame's old and new labels, the patches of those that were mended, and the table."""
     movies: dict[tuple[int, ...], list[tuple[int, ...]]] = {}
     for index in census:
         movies.setdefault(index[:time] + index[time + 1 :], []).append(index)
     numbers, tables = {}, []
+    patches: dict[Index, list[Patch]] = {}
     for number, indices in enumerate(movies.values()):
-        frames = [census[index] for index in indices]
-        linker = Linker(frames, np.multiply(grid.frame_shape, grid.spacing))
         with stage(number / len(movies), (number + 1) / len(movies)):
-            linker.run()
+            linker, mended = _linked(census, indices, grid, read)
+        frames, patches = [census[index] for index in indices], patches | mended
         tracks, parents = _lineage(linker)
         for index, new in zip(indices, np.split(tracks, linker.starts[1:-1]), strict=True):
             numbers[index] = census[index].names, new
@@ -155,8 +212,16 @@ def _tracked(
         del others["frame"]
         columns = {"label": tracks, "frame": np.repeat(range(len(frames)), np.diff(linker.starts))}
         columns |= dict(zip(axis_letters(grid), centres.T, strict=True)) | {"parent": parents}
-        tables.append(pd.DataFrame(columns).assign(**others).sort_values(["label", "frame"]))
-    return numbers, pd.concat(tables, ignore_index=True)
+        table = pd.DataFrame(columns).assign(**others)
+        if read is not None:
+            faults = {(at, one.name): one.fault for at, own in mended.items() for one in own}
+            table["mended"] = [faults.get((at, n), "") for at in indices for n in census[at].names]
+        tables.append(table.sort_values(["label", "frame"]))
+    if counts := Counter(patch.fault for own in patches.values() for patch in own):
+        listed = ", ".join(f"{count} {fault}" for fault, count in counts.items())
+        guess = " A missed cell's is halfway between those before and after." * (MISSED in counts)
+        remark(f"Outlines were mended from the frames around them: {listed}.{guess}")
+    return numbers, patches, pd.concat(tables, ignore_index=True)
 
 
 def _lineage(linker: Linker) -> tuple[np.ndarray, np.ndarray]:

@@ -24,7 +24,7 @@ class Linker:
         self._time = np.repeat(np.arange(len(frames)), np.diff(self.starts))
         self.previous = np.full(len(self._all), -1)
         self.born = np.zeros(len(self._all), bool)
-        self._drifts = np.zeros((len(frames), len(extent)))
+        self.drifts = np.zeros((len(frames), len(extent)))
         """Into each frame."""
         self._flows = np.zeros_like(self._all.centres)
         """The step of each object's neighbours, less the drift."""
@@ -49,6 +49,17 @@ class Linker:
             self._next_steps[:] = np.nan
             self._next_steps[self.previous[later]] = self._own_steps(later, habits)
 
+    def gaps_at(self, time: int) -> np.ndarray:
+        """Rows of an object before and after a frame that missed it, by place in their frames.
+
+        One that the border cuts may as well have stepped out of view.
+        """
+        later = self._in_frame(time + 1)
+        later = later[(self.previous[later] >= 0) & ~self.born[later]]
+        earlier = self.previous[later]
+        missed = (self._time[earlier] < time) & ~self._all.cut[earlier] & ~self._all.cut[later]
+        return np.c_[earlier - self.starts[time - 1], later - self.starts[time + 1]][missed]
+
     def _in_frame(self, time: int) -> np.ndarray:
         return np.arange(self.starts[time], self.starts[time + 1])
 
@@ -57,8 +68,8 @@ class Linker:
         for time, after in enumerate(self._frames[1:], 1):
             report(0)
             if len(before := self._frames[time - 1]) and len(after):
-                self._drifts[time] = common_shift(before, after)
-                nearest.append(after.tree.query(before.centres + self._drifts[time])[0])
+                self.drifts[time] = common_shift(before, after)
+                nearest.append(after.tree.query(before.centres + self.drifts[time])[0])
         step = max(float(np.median(np.concatenate(nearest))), 0.3 * radius)
         return Habits(step, step)
 
@@ -69,14 +80,14 @@ class Linker:
         if not len(ids) or not len(targets):
             return
         spans = time - self._time[ids]
-        carried = self._drifts[time] + (spans[:, None] - 1) * self._drifts[time - 1]
+        carried = self.drifts[time] + (spans[:, None] - 1) * self.drifts[time - 1]
         carried += habits.coherence * spans[:, None] * self._flows[ids]
         spots = _picked(self._all, ids)
         sources = Sources(
             replace(spots, centres=spots.centres + carried), self._own_steps(ids, habits), spans
         )
         ahead = self._next_steps[self._in_frame(time)]
-        events = Events(sources, targets, ahead, self._drifts[time], self._extent, habits)
+        events = Events(sources, targets, ahead, self.drifts[time], self._extent, habits)
         rows, gains = events.likely()
         members = np.where(rows < 0, -1, rows + np.array([0, len(ids), len(ids)]))
         source, one, other = rows[best_events(members, gains)].T
@@ -92,7 +103,7 @@ class Linker:
 
     def _steps(self, ids: np.ndarray) -> np.ndarray:
         """Per frame and less the drift, for objects that come from another."""
-        origins, travel = self.previous[ids], self._drifts.cumsum(axis=0)
+        origins, travel = self.previous[ids], self.drifts.cumsum(axis=0)
         now, then = self._time[ids], self._time[origins]
         steps = self._all.centres[ids] - self._all.centres[origins] - travel[now] + travel[then]
         return steps / (now - then)[:, None]
@@ -116,7 +127,7 @@ class Linker:
             middle = np.median(steps, axis=0)
             # The median of a few random steps is no drift.
             if np.linalg.norm(middle) > 3 * steps.std() / np.sqrt(len(steps)):
-                self._drifts[time] += middle
+                self.drifts[time] += middle
                 steps -= middle
             origins = self.previous[moved]
             tree = _picked(self._all, origins).tree
@@ -131,7 +142,7 @@ class Linker:
         earlier = self.previous[later]
         whole = ~(spots.cut[later] | spots.cut[earlier])
         litters = np.bincount(self.previous[self.born], spots.sizes[self.born], count)
-        drifts, inner = np.vstack([self._drifts, self._drifts[0]]), ~spots.cut
+        drifts, inner = np.vstack([self.drifts, self.drifts[0]]), ~spots.cut
         for shift in (-drifts[self._time], drifts[self._time + 1]):
             reach = spots.radii + habits.step
             inner &= at_border(spots.centres + shift, reach, self._extent) < 0.01

@@ -8,6 +8,7 @@ from napari.layers import Labels, Layer, Tracks
 
 from napari_curvature.plugin.layers.placement import placement
 from napari_curvature.plugin.preview import Request
+from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.image_panel import ImagePanel
 
 NO_TIME = "This needs a time axis: choose a movie, or name the axis under Axes and voxel size."
@@ -20,9 +21,11 @@ class TrackCells(ImagePanel):
     restores = False
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer, [], [])
+        tip = "A cell that is split, merged or missed in one frame is mended from those around it."
+        self.mend = controls.check("Mend faults of single frames", tip, True)
+        super().__init__(napari_viewer, [self.mend], [])
         self.layer.label = "Labels"
-        # Links cannot be seen in one frame, and there is nothing to set.
+        # Links cannot be seen in one frame.
         self.preview_on.visible = self.view.visible = self.per_plane.visible = False
         self.hint.say("Each cell keeps one number through time. Daughters get new ones.")
 
@@ -32,7 +35,7 @@ class TrackCells(ImagePanel):
 
     def request(self) -> Request:
         assert self.source is not None
-        return Request(self.source, self.operation, {})
+        return Request(self.source, self.operation, {"mend": self.mend.value})
 
     def on_result(self, layer: Layer) -> None:
         assert self.result is not None
