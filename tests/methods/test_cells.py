@@ -273,6 +273,7 @@ def test_it_reports_progress_and_can_be_cancelled(picture):
         nc.segment_cells(picture)
 
 
+@pytest.mark.filterwarnings("ignore:This result is likely wrong")
 def test_labelled_nuclei_are_found(data_folder):
     scores = [
         f1(nc.segment_cells(imread(path)), imread(str(path).replace("_image", "_labels")))

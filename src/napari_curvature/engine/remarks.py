@@ -3,7 +3,7 @@
 import logging
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -15,6 +15,12 @@ class Caution(str):
 
     in_window: str
     """The same for someone who clicks, and so has no arguments to pass."""
+
+    @classmethod
+    def of(cls, text: str, in_window: str | None = None) -> "Caution":
+        said = cls(text)
+        said.in_window = in_window or text
+        return said
 
 
 def remark(text: str) -> None:
@@ -31,13 +37,17 @@ def remark(text: str) -> None:
 
 def caution(text: str, in_window: str | None = None) -> None:
     """It stays a warning when it is collected and passed on."""
-    said = Caution(text)
-    said.in_window = in_window or text
-    remark(said)
+    remark(Caution.of(text, in_window))
 
 
 def for_window(text: str) -> str:
     return text.in_window if isinstance(text, Caution) else text
+
+
+def in_one(texts: Sequence[str], between: str = " ") -> str:
+    """For the window. It is a `Caution` if any of them is."""
+    text = between.join(map(for_window, texts))
+    return Caution.of(text) if any(isinstance(one, Caution) for one in texts) else text
 
 
 def _depth() -> int:

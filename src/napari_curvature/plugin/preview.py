@@ -1,7 +1,7 @@
 """The live preview: the plane and region in view, in one temporary layer."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.lineage import Step, steps_of
 from napari_curvature.engine.regions import compute_region
-from napari_curvature.engine.remarks import collected_remarks
+from napari_curvature.engine.remarks import collected_remarks, in_one
 from napari_curvature.methods.maps.kinds import KINDS
 from napari_curvature.plugin.layers.appearance import map_style
 from napari_curvature.plugin.layers.placement import placement, voxel_at
@@ -41,6 +41,8 @@ class Request:
     source: LayerSource
     operation: str
     parameters: dict[str, Any]
+    remarks: Sequence[str] = ()
+    """What the operation said, once it has been evaluated."""
     _lazy: tuple[Step, Array] | None = None
 
     @functools.cached_property
@@ -58,10 +60,14 @@ class Request:
             # Numbering objects needs whole frames, and shows nothing that the mask does not.
             parameters.pop("separate_objects", None)
             function = OPERATIONS[self.operation].function
-            with collected_remarks():
+            with collected_remarks() as self.remarks:
                 lazy = function(self.source.lazy(), **parameters, **self.source.grid)
             self._lazy = steps_of(lazy)[-1], lazy
         step, result = self._lazy
+        if result.ndim < len(region):
+            # One result for all channels.
+            at = self.source.calibration.axes.index("C")
+            return step, np.expand_dims(compute_region(result, region[:at] + region[at + 1 :]), at)
         return step, compute_region(result, _with_colours(region, result))
 
 
@@ -104,6 +110,10 @@ class Preview:
 
         def draw(done: tuple[Step, np.ndarray]) -> None:
             self._draw(request.source, region, view, *done)
+            if request.operation == "segment_cells" and self.layer is not None:
+                # Outlines leave the image in sight, to judge them by.
+                self.layer.contour, self.layer.opacity = 1, 1.0
+                self.say(in_one(request.remarks))
             if finer:
                 self.say("This plane alone. Refining with its neighbours…")
                 self._compute(finer, region, view)

@@ -22,6 +22,14 @@ class Finder(Protocol):
     """A way to find cells that is set to one channel: a `Survey`, or a learned model."""
 
     @property
+    def stain(self) -> str:
+        """Or "model"."""
+
+    @property
+    def edge_channel(self) -> int:
+        """The one of `channels` that shows outlines best."""
+
+    @property
     def bins(self) -> tuple[int, ...]:
         """How many voxels along each axis it takes as one."""
 
@@ -56,10 +64,12 @@ def label_whole(
     seeds: np.ndarray | None = None,
 ) -> np.ndarray:
     """As `label_block`, for a block that is a frame."""
-    if finder:
-        windows = finder.windows(colours[0].shape)
-        finder = finder.for_frame([[colour[window] for window in windows] for colour in colours])
-    return label_block(finder, spacing, colours, seeds)
+    return label_block(finder and set_to_whole(finder, colours), spacing, colours, seeds)
+
+
+def set_to_whole(finder: Finder, colours: Sequence[np.ndarray]) -> Finder:
+    windows = finder.windows(colours[0].shape)
+    return finder.for_frame([[colour[window] for window in windows] for colour in colours])
 
 
 def label_block(

@@ -9,9 +9,9 @@ from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.checks import check_choice, check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import stage
-from napari_curvature.engine.remarks import remark
 from napari_curvature.engine.sampling import channel_shape
 from napari_curvature.methods.cells.choices import survey_table, tell_choices
+from napari_curvature.methods.cells.doubt import tell_doubts
 from napari_curvature.methods.cells.frames import label_frames
 from napari_curvature.methods.cells.seeds import as_seeds
 from napari_curvature.methods.cells.survey import STAINS
@@ -46,8 +46,8 @@ def segment_cells(
 
     Touching cells are split where two dents face each other or a dark line runs between them,
     and a lobed or blebbing cell stays whole. The stain and the diameter come from a bounded
-    sample, read at once, and hold for all frames of a channel. What was chosen is logged, and so
-    is an image in which nothing was found.
+    sample, read at once, and hold for all frames of a channel. What was chosen is logged. If the
+    outlines in a sample look wrong, a warning says how, and what to try.
 
     Parameters
     ----------
@@ -106,8 +106,7 @@ def segment_cells(
             surveys = np.full(channel_shape(grid), set_to(as_model(model), colours, grid, *given))
     with stage(0.2, 1):
         labels = label_frames(colours, seeds, grid, surveys)
-    if isinstance(labels, np.ndarray) and any(surveys.flat) and not labels.any():
-        remark("No cells were found: try another stain or diameter, or give seeds.")
+    tell_doubts(colours, seeds, labels, grid, surveys)
     return labels
 
 

@@ -52,6 +52,10 @@ class Survey:
     in_cytoplasm: bool = False
     """Whether the cells may be the nuclei of whole ones."""
 
+    @property
+    def edge_channel(self) -> int:
+        return 0
+
     def radius(self, spacing: Sequence[float]) -> float:
         return self.diameter / 2
 

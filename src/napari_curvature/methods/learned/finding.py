@@ -64,6 +64,14 @@ class Learned:
     levels: tuple[Levels, ...] = ()
 
     @property
+    def stain(self) -> str:
+        return "model"
+
+    @property
+    def edge_channel(self) -> int:
+        return self.model.edge_channel
+
+    @property
     def bins(self) -> tuple[int, ...]:
         return tuple(max(int(round(n / _FINEST, 6)), 1) for n in self.pixel)
 

@@ -24,6 +24,7 @@ from napari_curvature.engine.remarks import collected_remarks
 from napari_curvature.io.opening import read_stack
 from napari_curvature.io.saving import save_stack
 from napari_curvature.methods.filters.function import Filters
+from napari_curvature.methods.learned.model import CellModel
 from napari_curvature.methods.maps.kinds import KINDS
 from napari_curvature.plugin.layers.appearance import SIGNED_LINES, map_style, sample_of
 from napari_curvature.plugin.layers.calibration import METADATA_KEY, calibration_of
@@ -174,6 +175,8 @@ def compute_result(source: LayerSource, chain: Chain, folder: Path) -> Result:
     frozen = [(name, {key: _frozen(key, v) for key, v in given.items()}) for name, given in chain]
     with collected_remarks() as remarks, stage(loading, 1):
         result, table = run_chain(image, frozen, keep)
+    if "C" in image.axes and "C" not in result.axes:
+        result = _in_every_channel(result, image)
     step = result.steps[-1]
     levels = [as_layer_data(level) for level in result.levels]
     sizes = zip(source.calibration.sizes, image.axes, strict=True)
@@ -187,10 +190,18 @@ def compute_result(source: LayerSource, chain: Chain, folder: Path) -> Result:
     return Result(source, step, levels, metadata, sample, remarks, table)
 
 
+def _in_every_channel(labels: Stack, image: Stack) -> Stack:
+    """A model gives one result for all channels, but a layer needs each axis of its image."""
+    axes = image.axes.replace("S", "")
+    at, count = axes.index("C"), image.channel_count
+    levels = tuple(np.repeat(np.expand_dims(one, at), count, at) for one in labels.levels)
+    return replace(labels, data=levels[0], axes=axes, levels=levels)
+
+
 def _frozen(name: str, value: Any) -> Any:
     """The record must not change when the user paints on, or replaces a file."""
-    if name == "filters" and isinstance(value, str | os.PathLike):
-        return Filters.load(value)
+    if name in ("filters", "model") and isinstance(value, str | os.PathLike):
+        return (Filters if name == "filters" else CellModel).load(value)
     return value.copy() if isinstance(value, np.ndarray) else value
 
 

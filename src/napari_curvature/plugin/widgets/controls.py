@@ -8,6 +8,8 @@ from magicgui import widgets
 from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QComboBox, QSizePolicy, QToolButton
 
+from napari_curvature.engine.remarks import Caution
+
 PENALTY_CHOICES = [
     ("Absolute", "absolute"),
     ("Roto-translation", "roto_translation"),
@@ -82,7 +84,7 @@ class Text(widgets.Label):
         self.native.setMaximumHeight(0)
 
     def say(self, text: str, warning: bool = False) -> None:
-        self.plain = text
+        self.plain, warning = text, warning or isinstance(text, Caution)
         body = html.escape(text).replace("\n", "<br>")
         self.value = f'<span style="color: #d9730d">{body}</span>' if warning else body
         self.native.setMaximumHeight(600 if text else 0)

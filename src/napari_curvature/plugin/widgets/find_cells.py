@@ -1,27 +1,97 @@
-"""The Find cells widget."""
+"""The Find cells widget: see the frame in view, choose a look or teach one, and run."""
 
+import threading
+from functools import partial
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
+from magicgui import widgets
 from napari import Viewer
 from napari.layers import Labels, Points
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QFileDialog
 
+from napari_curvature.methods.learned.function import learn_cells
+from napari_curvature.methods.learned.model import CellModel
+from napari_curvature.plugin.layers.calibration import METADATA_KEY
 from napari_curvature.plugin.layers.source import LayerSource
+from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.cell_controls import CellControls, stain_choice
+from napari_curvature.plugin.widgets.cell_examples import BACKGROUND, CELLS, Examples
+from napari_curvature.plugin.widgets.dialogs import ask_where
 from napari_curvature.plugin.widgets.image_panel import ImagePanel
+
+_LEARNED = "Learned from examples"
+_HINT = (
+    "Try each look on the frame in view. If none fits, paint about five cells up to their edges."
+)
 
 
 class FindCells(ImagePanel):
     operation = "segment_cells"
     restores = False
-    only_for_this_image = ("seeds",)
+    only_for_this_image = ("seeds", "unit")
 
     def __init__(self, napari_viewer: Viewer) -> None:
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self.cells = cells = CellControls(
-            self.layers_of(Labels, Points, none="None"), stain_choice()
+        seed_layers = self.layers_of(Labels, Points, none="None")
+        self.cells = cells = CellControls(self.viewer, seed_layers, stain_choice())
+        self.examples = Examples(self.viewer, self.add_result)
+        tip = "Take all that is not painted, in each plane with a painted cell, for background."
+        self.complete = controls.check("All cells are painted", tip)
+        self.paint_button = self._button(
+            "Paint a cell", "Press again, or M, before a cell that touches another.", self._paint
         )
-        super().__init__(napari_viewer, [cells.stain, cells.diameter, cells.seeds], [])
-        self.hint.say("Gives each cell or nucleus a label. Touching ones are split.")
+        self.background_button = self._button(
+            "Paint background",
+            "A few strokes where there is no cell, best over debris and halos.",
+            partial(self._paint, BACKGROUND),
+        )
+        self.correct_button = self._button(
+            "Correct these",
+            "Copy the previewed cells as examples, to erase or repaint.",
+            self._correct,
+        )
+        self.learn_button = self._button(
+            "Learn from these",
+            "Find cells like the examples. Paint more and learn again.",
+            self.learn,
+        )
+        self.save_model_button = self._button(
+            "Save model…", "For other days and scripts.", self._save
+        )
+        self.load_model_button = self._button(
+            "Load model…", "One that was saved.", self._load_model
+        )
+        super().__init__(napari_viewer, [cells.stain, cells.model, cells.diameter, cells.seeds], [])
+        rows = [
+            controls.row(self.paint_button, self.background_button),
+            controls.row(self.correct_button, self.complete),
+            self.learn_button,
+            controls.row(self.save_model_button, self.load_model_button),
+        ]
+        self.settings.insert(self.settings.index(self.hint) + 1, controls.form(*rows, labels=False))
+        self.hint.say(_HINT)
+        cells.stain.changed.connect(lambda: setattr(cells.model, "value", ""))
+        self.native.installEventFilter(_OnShow(self))
+
+    def _button(self, text: str, tooltip: str, action: Any) -> widgets.PushButton:
+        button = widgets.PushButton(text=text, tooltip=tooltip)
+        button.changed.connect(self.guarded(action))
+        return button
+
+    def refresh(self) -> None:
+        super().refresh()
+        ready = self.run_button.enabled
+        self.paint_button.enabled = self.background_button.enabled = ready
+        self.correct_button.enabled = self.learn_button.enabled = ready
+        self.save_model_button.enabled = self.cells.chosen_model is not None
+
+    def on_input_changed(self) -> None:
+        super().on_input_changed()
+        if self.preview is not None and self.native.isVisible():
+            self.preview_on.value = True
 
     def on_settings_changed(self) -> None:
         self.watch_marks(self.cells.seeds.value)
@@ -29,3 +99,66 @@ class FindCells(ImagePanel):
 
     def parameters(self, source: LayerSource) -> dict[str, Any]:
         return self.cells.parameters(source)
+
+    def file_opening(self) -> dict[str, Any]:
+        """A model fits only the channel that it learned from."""
+        source = self.layer.value.metadata.get(METADATA_KEY, {}).get("source") or {}
+        channel = source.get("channel") if self.cells.chosen_model else None
+        return super().file_opening() | {"channel": channel}
+
+    def learn(self) -> None:
+        assert self.source is not None
+        source = self.source
+        cells, strokes = (self.examples.layer_of(source, kind) for kind in (CELLS, BACKGROUND))
+        if cells is None:
+            raise ValueError("There are no examples yet: press Paint a cell, or Correct these.")
+        options: dict[str, Any] = {
+            "complete": self.complete.value,
+            "per_plane": self.per_plane.value,
+        }
+        options |= {"background": None if strokes is None else strokes.data, **source.grid}
+        options["unit"] = source.calibration.unit
+        self.start(partial(learn_cells, source.data, cells.data, **options), self._use)
+
+    def _use(self, model: CellModel, name: str = _LEARNED) -> str:
+        self.cells.use(name, model)
+        self.preview_on.value = True
+        # A model that was learned again has the same name.
+        self.on_settings_changed()
+        return "Finding cells like the examples…"
+
+    def _paint(self, kind: str = CELLS) -> None:
+        assert self.source is not None
+        self.examples.paint(self.source, kind)
+        # Importing it takes as long as learning does, and can be done while the user paints.
+        threading.Thread(target=import_module, args=["sklearn.neural_network"], daemon=True).start()
+
+    def _correct(self) -> None:
+        if self.source is None or self.preview is None or self.preview.layer is None:
+            raise ValueError("Tick Preview first: its cells are the ones to correct.")
+        self.examples.copy_in(self.source, self.preview.layer)
+        self.preview_on.value = False
+        self.message.say("Repaint the cells that are wrong, or fill them with 0, and learn.")
+
+    def _save(self) -> None:
+        model = self.cells.chosen_model
+        if model and (place := ask_where(self.native, "cell model", {"Cell model": ".json"})):
+            model.save(place[0], overwrite=True)
+            self.message.say(f"Saved {place[0]}.")
+
+    def _load_model(self) -> None:
+        if path := QFileDialog.getOpenFileName(self.native, "Load a model", "", "*.json")[0]:
+            self._use(CellModel.load(path), Path(path).stem)
+
+
+class _OnShow(QObject):
+    """Shows the frame in view as soon as the widget is."""
+
+    def __init__(self, panel: FindCells) -> None:
+        super().__init__(panel.native)
+        self._preview_on = panel.preview_on
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        if event is not None and event.type() == QEvent.Type.Show and not event.spontaneous():
+            self._preview_on.value = True
+        return False

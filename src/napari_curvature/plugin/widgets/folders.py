@@ -6,6 +6,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QFileDialog, QWidget
 
+from napari_curvature.engine.remarks import Caution, for_window, in_one
 from napari_curvature.recipes.batch import FileJob, into_folder, stacks_in
 from napari_curvature.recipes.catalogue import OPERATIONS
 
@@ -32,6 +33,18 @@ def process_folder(
     output.mkdir(parents=True, exist_ok=True)
     outcomes = list(FileJob(operation, parameters(), opening, folder=output).run(pairs))
     failed = [f"{one.source.name}: {one.error}" for one in outcomes if one.error]
-    notes = list(dict.fromkeys(f"In some files: {note}" for one in outcomes for note in one.notes))
+    said = [(one.source.name, note) for one in outcomes for note in one.notes]
+    notes = list(
+        dict.fromkeys(f"In some files: {n}" for _, n in said if not isinstance(n, Caution))
+    )
+    warned: dict[str, list[str]] = {}
+    for name, note in said:
+        if isinstance(note, Caution):
+            warned.setdefault(for_window(note), []).append(name)
+    doubts = [Caution.of(f"{_some(names)}: {note}") for note, names in warned.items()]
     saved = f"Saved {len(pairs) - len(failed)} of {len(pairs)} files in {output}."
-    return "\n".join([saved, *failed[:5], *notes[:3]])
+    return in_one([saved, *failed[:5], *doubts[:5], *notes[:3]], "\n")
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)

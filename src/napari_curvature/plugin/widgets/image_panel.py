@@ -11,6 +11,7 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QEvent, QObject
 
+from napari_curvature.engine.remarks import in_one
 from napari_curvature.io.saving import save_stack
 from napari_curvature.plugin.layers.calibration import METADATA_KEY, calibration_of
 from napari_curvature.plugin.layers.results import RESULTS_FOLDER, Result, compute_result
@@ -146,7 +147,7 @@ class ImagePanel(Panel):
         self.on_result(layer)
         saved = result.metadata["steps"][-1].get("saved_as")
         large = [f"It is too large for memory, and is in {saved}."] * bool(saved)
-        return " ".join([f"Added '{layer.name}'.", *result.remarks, *large])
+        return in_one([f"Added '{layer.name}'.", *result.remarks, *large])
 
     def _connect_preview(self) -> None:
         # Many events of one mouse move become one update.

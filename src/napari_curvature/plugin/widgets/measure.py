@@ -9,7 +9,7 @@ from magicgui import widgets
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Points, Shapes, Surface
 
-from napari_curvature.engine.remarks import collected_remarks, for_window
+from napari_curvature.engine.remarks import collected_remarks, in_one
 from napari_curvature.plugin.layers.results import RESULTS_FOLDER, Result, compute_result
 from napari_curvature.plugin.layers.source import LayerSource, resolved
 from napari_curvature.plugin.measured.drawing import Drawing
@@ -43,7 +43,9 @@ class Measure(TablePanel):
         self._found: tuple[Any, Labels, list[str]] | None = None
         """The last cells that were found, with the settings that found them and the remarks."""
         self.outlines = shared = OutlineControls(self)
-        self.cells = CellControls(self.layers_of(Labels, Points, none="None"), shared.stain)
+        self.cells = CellControls(
+            self.viewer, self.layers_of(Labels, Points, none="None"), shared.stain
+        )
         tip = "Measure each connected piece of a label as an object, as a mask of 0 and 255 needs."
         self.split = controls.check("Split labels into pieces", tip)
         tip = "The value in the mask that is no object, such as 255 for black objects on white."
@@ -54,7 +56,7 @@ class Measure(TablePanel):
         self.background.native.setMinimumWidth(90)
         self.track = controls.check("Track cells over time", "A cell keeps its number.", True)
         main = [shared.image, shared.stain, shared.intensity]
-        advanced = [self.cells.diameter, self.cells.seeds, *shared.advanced]
+        advanced = [self.cells.model, self.cells.diameter, self.cells.seeds, *shared.advanced]
         advanced += [self.background, self.split, self.track]
         super().__init__(napari_viewer, "Measure", main, advanced)
         self._editor = Runner(self.native)
@@ -71,14 +73,16 @@ class Measure(TablePanel):
     def on_settings_changed(self) -> None:
         layer, axes = self.layer.value, self.calibration.axes if self.calibration else ""
         raw, labels = isinstance(layer, Image), isinstance(layer, Image | Labels)
-        self.cells.diameter.enabled = self.cells.seeds.enabled = raw
+        self.cells.diameter.enabled = self.cells.seeds.enabled = self.cells.model.enabled = raw
         self.track.enabled, self.split.enabled = raw and "T" in axes, labels and not raw
         self.background.enabled = labels
         self.outlines.refresh(labels)
         snaps = "A path of a few clicks snaps to the image under Edges from. " * isinstance(
             layer, Shapes
         )
-        finds = "Finds the cells and measures each outline. " * raw + snaps
+        finds = (
+            "Finds the cells and measures each. Find cells shows one frame first. " * raw + snaps
+        )
         self.hint.say(
             f"{finds}Curvature is +1/R on a disc or ball of radius R, and negative in dents."
         )
@@ -105,6 +109,7 @@ class Measure(TablePanel):
             given = self._background()
             return "measure_curvature", lambda: options | given
         options |= {"diameter": self.cells.diameter.value or None, "track": self.track.value}
+        options["model"] = self.cells.chosen_model
         return "measure_cells", lambda: options | {"labels": True}
 
     def _settings(self) -> Settings:
@@ -131,7 +136,7 @@ class Measure(TablePanel):
             chain = finding_cells(source.calibration.axes, resolved(finding), tracked)
             found = compute_result(source, chain, RESULTS_FOLDER)
             if isinstance(found.levels[0], np.ndarray) and not found.levels[0].any():
-                raise ValueError(" ".join(found.remarks) or "No cells were found.")
+                raise ValueError(in_one(found.remarks) or "No cells were found.")
             return found
 
         def finish(found: Result | bool) -> str:
@@ -181,7 +186,7 @@ class Measure(TablePanel):
             self.events.follow_layer(editable, _EDIT_EVENTS, self._on_edit)
             small, cut = int(table.too_small.sum()), int(table.touches_border.sum())
             counts = f"{len(table)} objects: {small} too small to measure, {cut} cut by the border."
-            return " ".join([counts, *map(for_window, outcome.remarks)])
+            return in_one([counts, *outcome.remarks])
 
         self.start(work, finish)
 
