@@ -11,6 +11,7 @@ TABLES = {
     "speed": "each operation beside the fastest peer",
     "accuracy": "maps and measurements against analytic shapes",
     "cells": "finding cells in real images, beside a watershed",
+    "any_cells": "whole cells, learning from examples, doubt and mending",
     "outlines": "curvature from the raw image: errors, error bars and speed",
     "motion": "tracks, kymographs, filaments and meshes against the truth",
     "denoise": "quality beside peers, and with each term switched off",

@@ -13,8 +13,9 @@ from skimage.io import imread
 from skimage.segmentation import find_boundaries, watershed
 
 import napari_curvature as nc
-from benchmarks.common import seconds, table
+from benchmarks.common import in_turn, table
 from napari_curvature.engine.remarks import collected_remarks
+from napari_curvature.methods.padding import zeros_are_padding
 from tests.methods.drawn_examples import f1
 
 SHEET = {
@@ -138,14 +139,42 @@ def draw_sheet(data, path):
     figure.savefig(path, dpi=100)
 
 
+def dark_movie(frames=1, side=1024):
+    """Discs of 20 photons on 0.4, in 8 bits: most pixels are zero."""
+    discs = field_of_nuclei(side, side**2 // 5000)[1] > 0
+    return np.random.default_rng(0).poisson(0.4 + 20 * discs, (frames, side, side)).astype(np.uint8)
+
+
+def times(data):
+    def row(name, movie, sign=1):
+        ours, theirs = in_turn(
+            lambda: nc.segment_cells(movie, axes="TYX"),
+            lambda: [baseline(sign * frame.astype("f4")) for frame in movie],
+            rounds=2,
+        )
+        return name, ours, theirs, ours / theirs
+
+    yield row("2048², 1,000 drawn nuclei", field_of_nuclei()[0][None])
+    yield row("1024², drawn and dark", dark := dark_movie())
+    test, whole = in_turn(
+        lambda: zeros_are_padding(dark), lambda: nc.segment_cells(dark[0]), rounds=2
+    )
+    yield "Its test for a frame of zeros, against all of `segment_cells`", test, whole, test / whole
+    if data:
+        yield row(
+            "Migrating nuclei, 48 frames",
+            tifffile.imread(data / "stacks/cancer_cell_migration.tif"),
+        )
+        yield row("Bacteria, 20 frames", tifffile.imread(data / "cells/bacteria_phase.tif"), -1)
+
+
 def main(data):
     with collected_remarks():
         peer = "Blur, Otsu and watershed"
         table("Finding cells (F1)", ["Images", "`segment_cells`", peer], rows(data), 3)
-        image, _ = field_of_nuclei()
-        ours, theirs = seconds(lambda: nc.segment_cells(image)), seconds(lambda: baseline(image))
-        row = "2048², 1,000 nuclei", ours, theirs, ours / theirs
-        table("Finding cells (seconds)", ["Image", "`segment_cells`", peer, "Ratio"], [row])
+        table(
+            "Finding cells (seconds)", ["Image", "`segment_cells`", peer, "Ratio"], times(data), 3
+        )
         if data:
             path = Path(tempfile.mkdtemp(prefix="napari-curvature-")) / "cells.png"
             draw_sheet(data, path)

@@ -44,7 +44,7 @@ def test_learning_is_seeded_and_needs_no_strokes():
 
 
 def test_a_movie_may_bleach_and_end_empty(model, rng):
-    frames = [OTHER * 30.0 + 1e4, OTHER / 8, rng.normal(100, 1, OTHER.shape), 0 * OTHER]
+    frames = [OTHER * 30.0 + 1e4, OTHER * 1e-30, rng.normal(100, 1, OTHER.shape), 0 * OTHER]
     labels = found(da.from_array(np.stack(frames), (1, 50, 50)), model, axes="TYX")
     assert isinstance(labels, da.Array)
     labels = labels.compute()
@@ -159,6 +159,11 @@ def test_the_wrong_image_is_refused(model, image, options, message):
 def test_useless_examples_are_refused(labels, message):
     with pytest.raises(ValueError, match=message):
         nc.learn_cells(IMAGE, labels)
+
+
+def test_a_blank_image_teaches_nothing():
+    with pytest.raises(ValueError, match="image is blank"):
+        nc.learn_cells(0 * IMAGE, EXAMPLES)
 
 
 def test_the_command_learns_finds_and_measures(tmp_path, monkeypatch):

@@ -11,6 +11,7 @@ import napari_curvature as nc
 from napari_curvature.engine.plans import MEMORY_SETTING
 from napari_curvature.engine.remarks import collected_remarks
 from napari_curvature.methods.cells.distance import distances
+from napari_curvature.methods.cells.scale import Scale
 
 Y, X = np.mgrid[:140, :200]
 PAIR = np.where(np.hypot(Y - 70, abs(X - 100) - 36) < 38, 1 + (X >= 100), 0)
@@ -28,6 +29,13 @@ def test_distances_are_scipys(rng, shape):
     inside[..., :3, :3] = False
     expected = ndimage.distance_transform_edt(inside, steps)
     np.testing.assert_allclose(distances(inside, steps), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(30, 140), (9, 20, 70), (1, 7), (7, 1)])
+def test_the_highest_nearby_is_scipys(rng, shape):
+    values, reaches = rng.normal(size=shape).astype("f4"), (1, 12, 3)[-len(shape) :]
+    expected = ndimage.maximum_filter(values, 2 * np.array(reaches) + 1, mode="nearest")
+    np.testing.assert_array_equal(Scale(reaches).highest(values, 1), expected)
 
 
 def test_faint_rims_and_arms_are_kept_with_no_setting(rng):

@@ -14,7 +14,7 @@ _CLEAR_OF_ZERO = 0.02
 # The share of the zeros' outline that is straight.
 _STRAIGHT = 0.8
 # Seams cross a row no more often than this on average. Tracing a longer outline would take long.
-_MOST_CROSSINGS = 8
+_MOST_CROSSINGS = 64
 # Dead pixels are rarer than this among the pixels that are not zero.
 _MOST_LONE_ZEROS = 0.002
 # So many rows of a plane are counted in, and so many planes are traced.
@@ -77,7 +77,11 @@ def _seams(zero: np.ndarray) -> tuple[float, float]:
     outer[0] = False
     slanted = max(_LEAST_SLANTED_SIDE, _SLANTED_SHARE * np.sqrt(np.count_nonzero(~zero)))
     straight = length = 0.0
-    for contour in find_contours(outer[patches], 0.5):
+    contours = find_contours(outer[patches], 0.5)
+    hopeless = (1 - _STRAIGHT) * sum(map(len, contours))
+    for contour in contours:
+        if length - straight > hopeless:
+            return 0.0, hopeless / (1 - _STRAIGHT)
         if len(contour) < 2 * _LEAST_SIDE:
             continue
         sides = abs(np.diff(approximate_polygon(contour, _STRAY), axis=0))

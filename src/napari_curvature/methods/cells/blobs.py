@@ -12,10 +12,12 @@ import numpy as np
 from napari_curvature.kernels.jit import inline, kernel
 
 _AREA, _Y, _X, _YY, _XX, _YX, _SUM, _OUTLINE, _BORDER, _DROP = range(10)
+# In pixels: a smaller patch has no shape to judge.
 _LEAST_AREA = 12
 # More of the plane than this is the field of view, not a cell in it.
 _LARGEST_SHARE = 0.8
-_SHAPE_POWER = 4
+# The powers of shape and slope in a score. They favour neat and crisp patches over large ones.
+_SHAPE_POWER, _SLOPE_POWER = 4, 1.5
 
 
 class Blobs(NamedTuple):
@@ -35,12 +37,12 @@ class Blobs(NamedTuple):
     @property
     def clarity(self) -> np.ndarray:
         """1 for a crisp, smooth ellipse that lies whole in the plane."""
-        return self.score / (self.slope**1.5 * self.area)
+        return self.score / (self.slope**_SLOPE_POWER * self.area)
 
     def enlarged(self, factor: int) -> "Blobs":
         """In pixels `factor` times as fine. A sharp edge scores the same at any magnification."""
         return self._replace(
-            score=self.score * factor**0.5,
+            score=self.score * factor ** (2 - _SLOPE_POWER),
             area=self.area * factor**2,
             radius=self.radius * factor,
             slope=self.slope / factor,
@@ -120,7 +122,7 @@ def _describe(sums: np.ndarray, level: float, soft_edge: float, row: np.ndarray)
     smooth = min(8 * (np.sqrt(yy) + np.sqrt(xx)) / outline, 1.0)
     shape = fill * smooth * sums[_OUTLINE] / outline
     crisp = 1 / (1 + ((sums[_SUM] / area - level) / slope / soft_edge) ** 4)
-    row[0], row[1] = slope**1.5 * area * crisp * shape**_SHAPE_POWER, area
+    row[0], row[1] = slope**_SLOPE_POWER * area * crisp * shape**_SHAPE_POWER, area
     row[2], row[3], row[4], row[5] = 2 * np.sqrt(narrow), slope, level, sums[_SUM] / area
 
 

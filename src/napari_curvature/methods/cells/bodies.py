@@ -22,8 +22,36 @@ from napari_curvature.methods.cells.scale import Scale
 from napari_curvature.methods.cells.splitting import Signs, split_cells
 from napari_curvature.methods.segment.model import Boundary
 
-# In radii: what is wider than twice this is background.
-_GROUND_REACH = 3.0
+# Lengths are in radii and heights in typical cells, unless said. All were fitted to real images.
+# What is wider than twice this is background, and so is what is this much wider than a giant.
+_GROUND_REACH, _BEYOND_GIANTS = 3.0, 1.2
+# The image is blurred until its noise is this high, by at least the second and at most the third.
+_WANTED_NOISE, _LEAST_BLUR, _MOST_BLUR = 0.06, 0.06, 0.3
+# In the noise that is left: the lowest outline, and the lowest arm.
+_ABOVE_NOISE, _ARM_ABOVE_NOISE = 3, 10
+# The blur that hides a cell's grain; and the width of hollows and arms, which a cell has not.
+_COARSE, _THIN = 0.25, 0.4
+# What an outline costs in the two-phase model: little, since the image is smooth already.
+_SPREAD = 0.03
+# A well's wall is this high and this near. A notch beside it is closed over this width,
+# where this share around it is inside.
+_WALL_HEIGHT, _WALL_REACH, _NOTCH, _NOTCH_INSIDE = 0.8, 1.5, 0.7, 0.3
+# A hill is a dim cell of its own if it has this share of a cell's size, and is lower than this.
+# Its level holds so far beyond it. Other levels are blurred by the last.
+_OWN_SIZE, _DIM, _OWN_REACH, _PEAK_BLUR = 0.7, 0.4, 0.25, 0.2
+# An object is no cell if its doubts add up to this. Each is a logarithm, or in proportion to one.
+_MOST_DOUBT = 1.7
+# Dimness counts from this height down to this share of it. In a volume, the first falls to the
+# third with the cells nearby, which are those within so many radii.
+_USUAL, _DIMMEST, _USUAL_IN_DEPTH, _NEARBY = 0.9, 0.19, 0.3, 6
+# The edge's fall per radius counts over this range, and over the second once more: debris is
+# seldom in focus, so a crisp edge makes up for much. The fall is read under the blur.
+_SHARPNESS, _CRISP, _EDGE_BLUR = (0.1, 1.5), (1.2, 1.5), 0.15
+# Smallness counts from this share of a cell's section, with this weight. Under the last, an object
+# says nothing of its neighbours' height.
+_SMALL, _SMALL_WEIGHT, _SPECK = 0.7, 1.8, 0.25
+# Raggedness counts up to this share of the ellipse, with this weight.
+_RAGGED, _RAGGED_WEIGHT = 0.15, 8
 
 
 @dataclass(frozen=True)
@@ -82,11 +110,11 @@ def find_bodies(
 
     `giant` is the size of the widest cell, in typical ones, if it is far above 1.
     """
-    reach = max(_GROUND_REACH, 1.2 * giant)
-    width = scale.width_for(noise, 0.06, max(0.06, 0.5 / scale.finest), 0.3)
+    reach = max(_GROUND_REACH, _BEYOND_GIANTS * giant)
+    width = scale.width_for(noise, _WANTED_NOISE, max(_LEAST_BLUR, 0.5 / scale.finest), _MOST_BLUR)
     left = noise * scale.noise_after(width)
-    floor = max(3 * left, look.faintest)
-    coarse = scale.blur(values, max(0.25, width))
+    floor = max(_ABOVE_NOISE * left, look.faintest)
+    coarse = scale.blur(values, max(_COARSE, width))
     ground = scale.opening(coarse, reach, endless=look.vignetted)
     smooth = scale.blur(values, width)
     if look.vignetted:
@@ -94,18 +122,18 @@ def find_bodies(
         ground = np.maximum(ground, scale.opening(smooth, reach, endless=True))
     height = smooth - ground
     peak = _nearby_peak(coarse - ground, scale, floor)
-    carved = height + look.carving * np.minimum(height - scale.blur(height, 0.4), 0)
+    carved = height + look.carving * np.minimum(height - scale.blur(height, _THIN), 0)
     evidence = (carved - np.maximum(look.cut * peak, floor)) / np.maximum(peak, 2 * floor)
     if look.arms:
-        least = max(look.arms, 10 * left)
-        thin = height - np.maximum(scale.opening(height, 0.4), 0)
+        least = max(look.arms, _ARM_ABOVE_NOISE * left)
+        thin = height - np.maximum(scale.opening(height, _THIN), 0)
         evidence = np.where(thin > least, np.maximum(evidence, thin / least - 1), evidence)
     margin = abs(evidence) + 1e-3
-    inside = Boundary(iterations=8).solve(evidence, 0.03 * scale.finest, scale.ratios)
+    inside = Boundary(iterations=8).solve(evidence, _SPREAD * scale.finest, scale.ratios)
     if look.vignetted:
         # A cell against the wall of a well fades into it, which leaves a notch.
-        by_wall = scale.highest(ground, 1.5) > 0.8
-        inside |= by_wall & (height > left) & (scale.blur(inside, 0.7) > 0.3)
+        by_wall = scale.highest(ground, _WALL_REACH) > _WALL_HEIGHT
+        inside |= by_wall & (height > left) & (scale.blur(inside, _NOTCH) > _NOTCH_INSIDE)
     inside = filled(inside, look.hole * scale.section)
     if gaps is not None:
         inside &= ~gaps
@@ -133,11 +161,11 @@ def _nearby_peak(height: np.ndarray, scale: Scale, floor: float) -> np.ndarray:
     summits = greatest(own, height, own.max() + 1)
     summits[0] = np.inf
     # A hill of a cell's size is no lobe or halo of its neighbour. If dim, it sets its own level.
-    alone = (totals(own, height > summits[own] / 2) > 0.7 * scale.volume) & (summits < 0.4)
+    alone = (totals(own, height > summits[own] / 2) > _OWN_SIZE * scale.volume) & (summits < _DIM)
     # Its side drains toward a bright neighbour, so that level holds a little beyond the hill.
-    level = scale.lowest(np.where(alone, summits, np.inf)[own], 0.25)
+    level = scale.lowest(np.where(alone, summits, np.inf)[own], _OWN_REACH)
     limit = np.minimum(2 * summits[own], np.maximum(level, height))
-    return np.minimum(scale.blur(scale.highest(height, 1), 0.2), limit)
+    return np.minimum(scale.blur(scale.highest(height, 1), _PEAK_BLUR), limit)
 
 
 def _plausible(labels: np.ndarray, height: np.ndarray, scale: Scale, dimmest: float) -> np.ndarray:
@@ -145,26 +173,26 @@ def _plausible(labels: np.ndarray, height: np.ndarray, scale: Scale, dimmest: fl
     moments = moments_of(labels)
     sizes = np.maximum(moments[:, 0, 0], 1)
     mean = np.maximum(totals(labels, height) / sizes, 1e-6)
-    sharpness = _edge_slope(labels, scale.blur(height, 0.15), scale) / mean
+    sharpness = _edge_slope(labels, scale.blur(height, _EDGE_BLUR), scale) / mean
     whole = sizes / scale.volume * np.where(on_border(labels, range(labels.ndim)), 2, 1)
-    usual = 0.9 if labels.ndim == 2 else _usual_at_depth(labels, mean * (whole > 0.25), scale)
+    usual = _USUAL if labels.ndim == 2 else _usual_at_depth(labels, mean * (whole > _SPECK), scale)
     doubt = (
-        -np.log(np.clip(mean / usual, 0.19, 1))
-        - np.log(np.clip(sharpness, 0.1, 1.5))
-        # Debris is seldom in focus, so a crisp edge makes up for much.
-        - np.log(np.clip(sharpness / 1.2, 1, 1.25))
-        - 1.8 * np.log(np.minimum(whole ** (2 / labels.ndim) / 0.7, 1))
-        + 8 * np.clip(1 - ellipse_fill(moments, labels.ndim) ** (2 / labels.ndim), 0, 0.15)
+        -np.log(np.clip(mean / usual, _DIMMEST, 1))
+        - np.log(np.clip(sharpness, *_SHARPNESS))
+        - np.log(np.clip(sharpness, *_CRISP) / _CRISP[0])
+        - _SMALL_WEIGHT * np.log(np.minimum(whole ** (2 / labels.ndim) / _SMALL, 1))
+        + _RAGGED_WEIGHT
+        * np.clip(1 - ellipse_fill(moments, labels.ndim) ** (2 / labels.ndim), 0, _RAGGED)
     )
-    return (doubt < 1.7) & (mean > dimmest) & (moments[:, 0, 0] > 0)
+    return (doubt < _MOST_DOUBT) & (mean > dimmest) & (moments[:, 0, 0] > 0)
 
 
 def _usual_at_depth(labels: np.ndarray, heights: np.ndarray, scale: Scale) -> np.ndarray:
     """Light fades with depth, so each label is held against the brightest in the planes nearby."""
     depth, *across = scale.radii
-    slab = Scale((depth, *(6 * radius for radius in across)))
+    slab = Scale((depth, *(_NEARBY * radius for radius in across)))
     nearby = slab.highest(heights.astype(np.float32)[labels] * (labels > 0), 1)
-    return np.clip(totals(labels, nearby) / np.maximum(totals(labels), 1), 0.3, 0.9)
+    return np.clip(totals(labels, nearby) / np.maximum(totals(labels), 1), _USUAL_IN_DEPTH, _USUAL)
 
 
 def _edge_slope(labels: np.ndarray, height: np.ndarray, scale: Scale) -> np.ndarray:

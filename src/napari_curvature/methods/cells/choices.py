@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.grid import Grid
-from napari_curvature.engine.progress import report
+from napari_curvature.engine.progress import report, stage
 from napari_curvature.engine.remarks import remark
 from napari_curvature.engine.sampling import channel_shape, channels
 from napari_curvature.methods.cells.seeds import seed_diameter
@@ -23,7 +23,8 @@ def survey_table(
     for number, channel in enumerate(channels(grid)):
         report(number / table.size)
         least = 0.0 if seeds is None else seed_diameter(seeds, grid, channel)
-        table.flat[number] = survey_channel(colours, grid, channel, stain, diameter, least)
+        with stage(number / table.size, (number + 1) / table.size):
+            table.flat[number] = survey_channel(colours, grid, channel, stain, diameter, least)
     return table
 
 

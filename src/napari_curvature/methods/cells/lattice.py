@@ -1,6 +1,7 @@
 """Working on larger voxels where cells are large, and coming back with smooth outlines."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -26,6 +27,11 @@ def bin_means(values: np.ndarray, bins: Sequence[int]) -> np.ndarray:
     if max(bins) == 1:
         return values
     known = np.isfinite(values)
+    if known.all():
+        counts = [
+            pool(np.ones(n, np.float32), [size]) for n, size in zip(values.shape, bins, strict=True)
+        ]
+        return pool(values, bins) / reduce(np.multiply.outer, counts)
     with np.errstate(invalid="ignore"):
         return pool(np.where(known, values, 0), bins) / pool(known.astype(np.float32), bins)
 

@@ -36,6 +36,26 @@ _STEP = 0.5
 _NECK, _NECK_WALL = 0.8, 0.5
 # A round cell fills this share of its convex hull.
 _ROUND = 0.96
+# A gap has round cells along this share of its outline. It fills less of its hull than the first
+# if it is tiny, and than the second if it is of a cell's size: a tissue has hollow-sided cells too.
+_AMONG_ROUND, _HOLLOW = 0.6, (0.9, 0.7)
+# Of their ellipse of inertia, these fill less: the space around the cells, a gap at the border,
+# and a gap under half a cell's size.
+_AROUND_FILL, _OPEN_GAP_FILL, _SMALL_GAP_FILL = 0.7, 0.75, 0.8
+# In diameters: the least cell.
+_LEAST_WIDTH = 0.1
+# A border under this share of a region's longest is a pinhole.
+_PINHOLE = 0.25
+# The image is blurred until its noise is this share of a wall, by number of dimensions: a closed
+# surface has far more places to leak than a closed line. Then the least and most blur, in radii.
+_WANTED_NOISE, _LEAST_BLUR, _MOST_BLUR = {2: 0.04, 3: 0.02}, 0.025, 0.2
+# In the noise that is left: the lowest wall.
+_ABOVE_NOISE = 1.5
+# In radii: half the thickest wall; how far the highest one nearby is sought; and that one's blur.
+_THICKEST, _NEARBY, _NEARBY_BLUR = 0.4, 0.5, 0.2
+# In radii: the blur that leaves one summit in a lobe, and the depth from which a cell's own wall
+# no longer shows.
+_DEPTH_BLUR, _CLEAR_OF_WALLS = 0.15, 0.5
 
 
 class _Light(NamedTuple):
@@ -66,7 +86,7 @@ def _opened(labels: np.ndarray, light: _Light, step: float, limits: Sequence[flo
         # A pinhole does not open a wall, so a region's shorter borders stay shut.
         smaller, length = borders.smaller(sums[:, 0]), borders.total().astype(float)
         longest = greatest(np.r_[borders.low, borders.high], np.tile(length, 2), len(sums))
-        pinhole = length < 0.25 * longest[smaller]
+        pinhole = length < _PINHOLE * longest[smaller]
         return np.where(pinhole, np.inf, light.parting(borders, sums, step))
 
     return join_regions(labels, division, limits)
@@ -88,9 +108,10 @@ def _between_round_cells(labels: np.ndarray, closed: np.ndarray, size: np.ndarra
             solidity[label] = mask.sum() / hull.volume
     pairs = labels.ravel()[np.stack(contacts_of(labels))]
     # Each contact votes on the region to either side.
-    votes = np.bincount(pairs.ravel(), (solidity[pairs[::-1]] > _ROUND).ravel() - 0.6, len(closed))
-    # A tissue has hollow-sided cells too, so what is of a cell's size must be more so.
-    return (solidity < 0.9 - 0.2 * np.minimum(size, 1)) & (votes > 0)
+    votes = np.bincount(
+        pairs.ravel(), (solidity[pairs[::-1]] > _ROUND).ravel() - _AMONG_ROUND, len(closed)
+    )
+    return (solidity < np.interp(size, (0, 1), _HOLLOW)) & (votes > 0)
 
 
 def _open_to(
@@ -130,9 +151,9 @@ def _cut_at_necks(
 
 def _parts(cell: np.ndarray, light: _Light, scale: Scale) -> np.ndarray:
     depth = scale.depth(cell)
-    parts = hills(scale.blur(depth, 0.15), cell, scale.ratios)
+    parts = hills(scale.blur(depth, _DEPTH_BLUR), cell, scale.ratios)
     # The cell's own walls would hide a faint one.
-    light = light._replace(weights=np.minimum(depth, 0.5) ** 4 + 1e-9)
+    light = light._replace(weights=np.minimum(depth, _CLEAR_OF_WALLS) ** 4 + 1e-9)
     own, sizes = light.sums(parts), totals(parts)
     depths = greatest(parts, depth, len(own))
 
@@ -171,14 +192,15 @@ def find_insides(
 
     The average is what closes a rim with gaps, such as a string of nuclear pores.
     """
-    # A closed surface has far more places to leak than a closed line.
     width = scale.width_for(
-        noise, 0.04 if values.ndim == 2 else 0.02, max(0.025, 1 / scale.finest), 0.2
+        noise, _WANTED_NOISE[values.ndim], max(_LEAST_BLUR, 1 / scale.finest), _MOST_BLUR
     )
     smooth = scale.blur(values, width)
-    walls = smooth - scale.opening(smooth, 0.4)
-    nearby = scale.blur(scale.highest(walls, 0.5), 0.2)
-    least = np.maximum(_WALL * nearby, max(_FAINTEST_WALL, 1.5 * noise * scale.noise_after(width)))
+    walls = smooth - scale.opening(smooth, _THICKEST)
+    nearby = scale.blur(scale.highest(walls, _NEARBY), _NEARBY_BLUR)
+    least = np.maximum(
+        _WALL * nearby, max(_FAINTEST_WALL, _ABOVE_NOISE * noise * scale.noise_after(width))
+    )
     labels = hills(-smooth, np.ones(values.shape, bool) if gaps is None else ~gaps, scale.ratios)
     light = _Light(smooth, walls, least, np.ones_like(smooth))
     # Like joins like first, or the tip of a bright cell would go to its dark neighbour.
@@ -190,15 +212,17 @@ def find_insides(
     open_ended = on_border(labels, range(values.ndim))
     if gaps is not None:
         open_ended[labels[widen(gaps)]] = True
-    around = open_ended & ((size > _LARGEST) | ((fill < 0.7) & (size > 1)))
+    around = open_ended & ((size > _LARGEST) | ((fill < _AROUND_FILL) & (size > 1)))
     around[reduce(np.intersect1d, (labels.take(end, a) for end in (0, -1) for a in (-2, -1)))] = (
         True
     )
     # The walls of a gap between round cells curve away from it.
-    gap = ((fill < 0.75) & open_ended & (size <= 1)) | ((fill < 0.8) & (size < 0.5))
+    gap = ((fill < _OPEN_GAP_FILL) & open_ended & (size <= 1)) | (
+        (fill < _SMALL_GAP_FILL) & (size < 0.5)
+    )
     if values.ndim == 2:
         gap |= _between_round_cells(labels, ~around, size)
-    is_cell = ~around & ~gap & (size > 0.1**values.ndim) & (np.count_nonzero(size) > 1)
+    is_cell = ~around & ~gap & (size > _LEAST_WIDTH**values.ndim) & (np.count_nonzero(size) > 1)
     is_cell &= ~_open_to(around, open_ended, labels, light)
     labels, parent = _cut_at_necks(labels, is_cell, light, scale)
     is_cell, may_be_seeded = is_cell[parent], (~around & (size > 0))[parent]

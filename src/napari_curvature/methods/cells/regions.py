@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_curvature.engine.progress import check_cancelled
-from napari_curvature.kernels.jit import kernel
+from napari_curvature.kernels.jit import inline, kernel
 from napari_curvature.methods.cells.lattice import as_volume
 
 
@@ -49,7 +49,8 @@ class Borders(NamedTuple):
 
     def along(self, image: np.ndarray) -> np.ndarray:
         """`image` at each contact."""
-        return (image.flat[self.contacts.first] + image.flat[self.contacts.second]) / 2
+        flat = image.ravel()
+        return (flat[self.contacts.first] + flat[self.contacts.second]) / 2
 
     def mean(self, image: np.ndarray) -> np.ndarray:
         return self.total(self.along(image)) / self.total()
@@ -129,17 +130,15 @@ def join_regions(
     `division` is given the borders, and the region that each original label now belongs to.
     """
     first, second = contacts_of(labels)
-    ends = np.stack([labels.flat[first], labels.flat[second]]).astype(np.int64)
+    ends = labels.ravel()[np.stack([first, second])]
     sizes = totals(labels)
     owner = np.arange(len(sizes))
     for limit in limits:
         while True:
             check_cancelled()
-            low, high = np.minimum(*owner[ends]), np.maximum(*owner[ends])
-            live = (low != high) & (low > 0)
-            first, second, ends = first[live], second[live], ends[:, live]
-            pairs, index = np.unique(low[live] * len(owner) + high[live], return_inverse=True)
-            borders = Borders(*np.divmod(pairs, len(owner)), index, Contacts(first, second))
+            live, low, high, index = _borders(ends, owner)
+            first, second, ends = first[live], second[live], ends.take(live, axis=1)
+            borders = Borders(low, high, index, Contacts(first, second))
             strength = division(borders, owner)
             # Only the smaller side chooses, so a sliver never becomes a bridge.
             chooser = borders.smaller(np.bincount(owner, sizes))
@@ -151,6 +150,53 @@ def join_regions(
                 break
             owner = groups_of(borders.low[join], borders.high[join], len(owner))[owner]
     return owner.astype(np.int32)[labels]
+
+
+@kernel
+def _borders(ends: np.ndarray, owner: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The contacts that part two regions, the sorted pairs of those, and each contact's pair."""
+    count, found = len(owner), 0
+    live, keys = np.empty(ends.shape[1], np.int64), np.empty(ends.shape[1], np.int64)
+    starts = np.zeros(count + 1, np.int64)
+    for n in range(ends.shape[1]):
+        a, b = owner[ends[0, n]], owner[ends[1, n]]
+        if a != b and a and b:
+            live[found], keys[found] = n, min(a, b) * count + max(a, b)
+            starts[min(a, b) + 1] += 1
+            found += 1
+    for region in range(count):
+        starts[region + 1] += starts[region]
+    # Each region's higher neighbours are few, and are kept in order in its own stretch.
+    table, used = np.empty(found, np.int64), np.zeros(count + 1, np.int64)
+    for key in keys[:found]:
+        start = starts[key // count]
+        end = start + used[key // count + 1]
+        at = _after(table, start, end, key)
+        if at == start or table[at - 1] != key:
+            for n in range(end, at, -1):
+                table[n] = table[n - 1]
+            table[at] = key
+            used[key // count + 1] += 1
+    for region in range(count):
+        used[region + 1] += used[region]
+    low, high = np.empty(used[count], np.int64), np.empty(used[count], np.int64)
+    for n in range(found):
+        key, region = keys[n], keys[n] // count
+        start, own = starts[region], used[region + 1] - used[region]
+        keys[n] = used[region] + _after(table, start, start + own, key) - 1 - start
+        low[keys[n]], high[keys[n]] = region, key % count
+    return live[:found], low, high, keys[:found]
+
+
+@inline
+def _after(table: np.ndarray, start: int, stop: int, key: int) -> int:
+    while start < stop:
+        middle = (start + stop) // 2
+        if table[middle] > key:
+            stop = middle
+        else:
+            start = middle + 1
+    return start
 
 
 @kernel
@@ -175,7 +221,26 @@ def groups_of(one: np.ndarray, other: np.ndarray, count: int) -> np.ndarray:
 
 def totals(labels: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
     """The sum of `values`, or the number of voxels, under each label."""
-    return np.bincount(labels.ravel(), None if values is None else values.ravel())
+    # By runs along the rows: `bincount` would copy both arrays, and wait for each of its sums.
+    flat = labels.astype(np.int32, copy=False).ravel()
+    sums = np.zeros(flat.max() + 1)
+    _add_runs(flat, np.empty(0, np.float32) if values is None else _floats(values), sums)
+    return sums.astype(np.int64) if values is None else sums
+
+
+def _floats(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.float32, copy=False).ravel()
+
+
+@kernel
+def _add_runs(labels: np.ndarray, values: np.ndarray, sums: np.ndarray) -> None:
+    label, total = labels[0], 0.0
+    for p in range(labels.size):
+        if labels[p] != label:
+            sums[label] += total
+            label, total = labels[p], 0.0
+        total += values[p] if values.size else 1.0
+    sums[label] += total
 
 
 def means(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -225,26 +290,60 @@ def moments_of(labels: np.ndarray) -> np.ndarray:
 
 @kernel
 def _add_moments(labels: np.ndarray, sums: np.ndarray) -> None:
-    for z, y, x in np.ndindex(labels.shape):
-        label = labels[z, y, x]
-        if label:
-            position = (1.0, float(z), float(y), float(x))
-            for i in range(4):
-                for j in range(4):
-                    sums[label, i, j] += position[i] * position[j]
+    for z in range(labels.shape[0]):
+        for y in range(labels.shape[1]):
+            row, start = labels[z, y], 0
+            for stop in range(1, len(row) + 1):
+                if stop < len(row) and row[stop] == row[start]:
+                    continue
+                label = row[start]
+                if label:
+                    length = float(stop - start)
+                    middle = (1.0, float(z), float(y), (start + stop - 1) / 2)
+                    for i in range(4):
+                        for j in range(4):
+                            sums[label, i, j] += length * middle[i] * middle[j]
+                    sums[label, 3, 3] += length * (length * length - 1) / 12
+                start = stop
 
 
 def ellipse_fill(moments: np.ndarray, ndim: int) -> np.ndarray:
     """The share of its ellipse of inertia that a region fills: 1 for an ellipse, else less."""
-    size = np.maximum(moments[:, 0, 0], 1)[:, None, None]
-    centre = moments[:, :1, -ndim:] / size
-    spread = moments[:, -ndim:, -ndim:] / size - centre * centre.mT + np.eye(ndim) / 12
-    ball = 4 * np.pi if ndim == 2 else 4 / 3 * np.pi * 5**1.5
-    return size.ravel() / (ball * np.sqrt(np.linalg.det(spread)))
+    fills = np.empty(len(moments))
+    _fills(np.ascontiguousarray(moments), ndim, fills)
+    return fills
+
+
+@kernel
+def _fills(moments: np.ndarray, ndim: int, fills: np.ndarray) -> None:
+    s = np.empty((3, 3))
+    for n in range(len(moments)):
+        size = max(moments[n, 0, 0], 1.0)
+        for i in range(3):
+            for j in range(3):
+                centres = moments[n, 0, i + 1] * moments[n, 0, j + 1] / size
+                s[i, j] = (moments[n, i + 1, j + 1] - centres) / size + (i == j) / 12
+        det, ball = s[1, 1] * s[2, 2] - s[1, 2] ** 2, 4 * np.pi
+        if ndim == 3:
+            det = s[0, 0] * det + 2 * s[0, 1] * s[0, 2] * s[1, 2]
+            det -= s[0, 1] ** 2 * s[2, 2] + s[0, 2] ** 2 * s[1, 1]
+            ball *= 5**1.5 / 3
+        fills[n] = size / (ball * np.sqrt(det))
 
 
 def regrouped(owner: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The sums of a table's rows, by the region that each now belongs to."""
     sums = np.zeros((owner.max() + 1, *values.shape[1:]))
-    np.add.at(sums, owner, values)
+    _add_rows(
+        owner,
+        np.ascontiguousarray(values, float).reshape(len(owner), -1),
+        sums.reshape(len(sums), -1),
+    )
     return sums
+
+
+@kernel
+def _add_rows(owner: np.ndarray, rows: np.ndarray, sums: np.ndarray) -> None:
+    for n in range(len(rows)):
+        for k in range(rows.shape[1]):
+            sums[owner[n], k] += rows[n, k]

@@ -7,6 +7,8 @@ import numpy as np
 
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.kernels.gaussian import gaussian_smooth
+from napari_curvature.kernels.jit import inline, kernel
+from napari_curvature.kernels.runs import at
 from napari_curvature.methods.cells.distance import distances
 
 
@@ -58,10 +60,10 @@ class Scale:
         return float(next(enough, widths[-1]))
 
     def highest(self, values: np.ndarray, reach: float) -> np.ndarray:
-        return _over_boxes(np.maximum, values, self.voxels(reach))
+        return _highest(values, self.voxels(reach))
 
     def lowest(self, values: np.ndarray, reach: float) -> np.ndarray:
-        return _over_boxes(np.minimum, values, self.voxels(reach))
+        return -_highest(-values, self.voxels(reach))
 
     def opening(self, values: np.ndarray, reach: float, *, endless: bool = False) -> np.ndarray:
         """What lies under all that is narrower than twice `reach`. A slope runs on to the border.
@@ -78,14 +80,48 @@ class Scale:
         return np.minimum(self.highest(low, reach)[inner], values)
 
 
-def _over_boxes(pick: np.ufunc, values: np.ndarray, reaches: list[int]) -> np.ndarray:
-    """By doubling the window: whole-array steps, several times faster than SciPy's queue."""
+def _highest(values: np.ndarray, reaches: list[int]) -> np.ndarray:
+    """By doubling the window: whole-line steps, several times faster than SciPy's queue."""
+    values = np.array(values, np.float32, order="C")
     for axis, reach in enumerate(reaches):
         check_cancelled()
-        reach = min(reach, values.shape[axis] - 1)
-        widths = [(reach * (dim == axis),) * 2 for dim in range(values.ndim)]
-        line, covered = np.moveaxis(np.pad(values, widths, "edge"), axis, 0), 1
-        while step := min(covered, 2 * reach + 1 - covered):
-            line, covered = pick(line[:-step], line[step:]), covered + step
-        values = np.moveaxis(line, 0, axis)
+        lines = values.reshape(math.prod(values.shape[:axis]), values.shape[axis], -1)
+        if reach := min(reach, values.shape[axis] - 1):
+            _spread(lines.reshape(len(lines), -1), lines.shape[2], reach)
     return values
+
+
+@kernel
+def _spread(slabs: np.ndarray, stride: int, reach: int) -> None:
+    """Each slab's maximum over `reach` steps of `stride` either way, in strips for the cache."""
+    length, widest = slabs.shape[1] // stride, min(stride, 64)
+    buffers = np.empty((2, (length + 2 * reach) * widest), np.float32)
+    for slab in slabs:
+        for first in range(0, stride, widest):
+            width, here, there = min(widest, stride - first), buffers[0], buffers[1]
+            here[: reach * width] = -np.inf
+            here[(length + reach) * width :] = -np.inf
+            rows, run = (1, length) if stride == 1 else (length, width)
+            for n in range(rows):
+                _copy(slab, n * stride + first, here, (n + reach) * width, run)
+            covered = 1
+            while covered <= 2 * reach:
+                step = min(covered, 2 * reach + 1 - covered)
+                covered += step
+                _larger(here, step * width, there, (length + 2 * reach + 1 - covered) * width)
+                here, there = there, here
+            for n in range(rows):
+                _copy(here, n * width, slab, n * stride + first, run)
+
+
+@inline
+def _larger(source: np.ndarray, ahead: int, target: np.ndarray, count: int) -> None:
+    for x in range(count):
+        one, other = at(source, 0, x), at(source, ahead, x)
+        target[np.uintp(x)] = one if one > other else other
+
+
+@inline
+def _copy(source: np.ndarray, start: int, target: np.ndarray, to: int, count: int) -> None:
+    for x in range(count):
+        target[np.uintp(to + x)] = at(source, start, x)

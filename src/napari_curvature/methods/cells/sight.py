@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_curvature.engine.progress import check_cancelled
+from napari_curvature.engine.progress import run_tasks, stage
 from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.methods.cells.blobs import Blobs, bright_blobs
 from napari_curvature.methods.cells.lattice import bin_means, without_gaps
@@ -190,13 +190,14 @@ def _blobs(
     planes: Sequence[np.ndarray], blur: float, least: float, factors: Sequence[int] = (1, 2, 4, 8)
 ) -> Blobs:
     """At the magnification where they score best: a grainy cell is whole only from afar."""
-    options = []
-    for factor in factors:
-        check_cancelled()
-        width = max(blur / factor, 1.0)
-        views = [gaussian_smooth(bin_means(p.copy(), (factor,) * 2), (width,) * 2) for p in planes]
-        rows = [bright_blobs(v - np.median(v), least, _SOFT_EDGE * blur / factor) for v in views]
-        options.append(Blobs(*np.concatenate(rows).T).enlarged(factor))
+
+    def seen(plane: np.ndarray, factor: int) -> np.ndarray:
+        view = gaussian_smooth(bin_means(plane.copy(), (factor,) * 2), (max(blur / factor, 1),) * 2)
+        return bright_blobs(view - np.median(view), least, _SOFT_EDGE * blur / factor)
+
+    with stage(0, 0):
+        rows = iter(run_tasks([partial(seen, plane, f) for f in factors for plane in planes]))
+    options = [Blobs(*np.concatenate([next(rows) for _ in planes]).T).enlarged(f) for f in factors]
     return max(options, key=lambda blobs: blobs.score.sum())
 
 

@@ -18,6 +18,20 @@ from napari_curvature.methods.cells.scale import Scale
 
 # A part below this share of a cell's section, or of its radius, is a bleb or an arm.
 _SMALL, _THIN = 0.22, 0.35
+# In voxels, how deep a mask's rim is; and in radii, how deep its core lies.
+_RIM, _CORE = 1.5, 0.4
+# In radii: a crease shows in the first blur and not in the second. It is measured against at least
+# this share of the cell's height, or the noise at its foot would be creases.
+_CREASE_BLURS, _LEAST_AROUND = (0.1, 0.2), 0.3
+# A cell bulges, so its own crease is below 0 by about this much.
+_BULGE = 0.033
+# In radii: the blur that leaves one summit in a lobe, and the one that finds dents between cells.
+_DEPTH_BLUR, _DENT_BLUR = 0.15, 0.45
+# In typical cells: a larger union is no further sign of two.
+_LARGE = 3
+# Size and a level top are no signs of two cells where some cells are giants: in their broad
+# parts, a border counts this much less.
+_IN_GIANTS = 0.4
 
 
 @dataclass(frozen=True)
@@ -59,14 +73,14 @@ def split_cells(
     if inside.all() or not inside.any():
         return inside.astype(np.int32)
     depth = scale.depth(inside)
-    rim, core = depth <= 1.5 / scale.finest, depth > 0.4
+    rim, core = depth <= _RIM / scale.finest, depth > _CORE
     broad = _broad_parts(depth, scale) if giants else None
     depth = signs.deepest * np.tanh(depth / signs.deepest)
-    around = np.maximum(scale.blur(height, 0.2), 0.3 * abs(peak) + 1e-6)
-    crease = 1 - scale.blur(height, 0.1) / around
-    labels = hills(scale.blur(depth, 0.15) - signs.furrow * crease, inside, scale.ratios)
+    around = np.maximum(scale.blur(height, _CREASE_BLURS[1]), _LEAST_AROUND * abs(peak) + 1e-6)
+    crease = 1 - scale.blur(height, _CREASE_BLURS[0]) / around
+    labels = hills(scale.blur(depth, _DEPTH_BLUR) - signs.furrow * crease, inside, scale.ratios)
     # A blurred mask exceeds a half on its outline in proportion to the curvature inward.
-    dent = scale.blur(inside, 0.45) - 0.5
+    dent = scale.blur(inside, _DENT_BLUR) - 0.5
     moments = moments_of(labels)
     depths = greatest(labels[inside], depth[inside], len(moments))
     sums = np.stack([totals(labels, v) for v in (height, abs(crease) * core, core)], axis=1)
@@ -89,16 +103,14 @@ def split_cells(
         score = (
             signs.neck * (1 - waist / thinner)
             + signs.dents * _least_at_ends(borders, dent, rim)
-            # A cell bulges, so its own crease is below 0 by about this much.
-            + signs.crease * (borders.mean(crease) + 0.033) / (1 + grain**2)
+            + signs.crease * (borders.mean(crease) + _BULGE) / (1 + grain**2)
             + signs.valley * (1 - borders.mean(height) / means.min(axis=0))
             + signs.step * (1 - means.min(axis=0) / means.max(axis=0))
             + signs.ellipses * (apart - joined + (1 - joined) / 2) * 2 / inside.ndim
-            + signs.size * np.log(np.minimum(areas[1], 3))
+            + signs.size * np.log(np.minimum(areas[1], _LARGE))
         )
         if broad is not None:
-            # Size and a level top are no signs of two cells where some cells are giants.
-            score *= 1 - 0.4 * borders.mean(broad)
+            score *= 1 - _IN_GIANTS * borders.mean(broad)
         return score * np.minimum(areas[0] / _SMALL, 1) * np.minimum(thinner / _THIN, 1) ** 2
 
     return join_regions(labels, division, (0.0, 0.5, 1.0))
@@ -113,7 +125,7 @@ def _broad_parts(depth: np.ndarray, scale: Scale) -> np.ndarray:
 
 def _least_at_ends(borders: Borders, values: np.ndarray, rim: np.ndarray) -> np.ndarray:
     """The mean less the deviation where each border meets the outline: of two ends, the lesser."""
-    ends = rim.flat[borders.contacts.first] | rim.flat[borders.contacts.second]
+    ends = rim.ravel()[borders.contacts.first] | rim.ravel()[borders.contacts.second]
     count, there = np.maximum(borders.total(ends), 1), borders.along(values) * ends
     mean = borders.total(there) / count
     return mean - np.sqrt(np.maximum(borders.total(there**2) / count - mean**2, 0))

@@ -119,7 +119,7 @@ def survey_channel(
     least_diameter: float = 0.0,
 ) -> Survey | None:
     """None if nothing stands out of the noise. A given stain or diameter is kept."""
-    samples = [sample_windows(c, grid.planes(), channel, side=2048, voxels=2**22) for c in colours]
+    samples = [sample_windows(c, grid.planes(), channel, side=2048, voxels=2**21) for c in colours]
     flaws = tuple(map(find_flaws, samples))
     planes = _richest([grey(window, flaws, 0.0) for window in zip(*samples, strict=True)])
     if not planes:

@@ -17,7 +17,7 @@ UNKNOWN, BACKGROUND, NEAR, RING, RIM, CORE, NOT_SHOWN = range(7)
 # Frames are read in tiles of up to this side, by number of dimensions.
 _TILE = {2: (1024, 1024), 3: (32, 384, 384)}
 # A rim is this share of its cell's radius deep, and from one to so many pixels.
-_RIM, _DEEPEST_RIM = 0.3, 3.0
+_RIM, _DEEPEST_RIM = 0.3, 2.0
 # In pixels: the background this near to a cell is the hardest to tell, and is shown more often.
 _NEAR = 30
 

@@ -143,6 +143,8 @@ def learn_cells(
         frame: levels_of(_read(channels, grid, frame, windows_of(grid.frame_shape)), flaws, pixel)
         for frame in {tile.frame for tile in tiles}
     }
+    if not any(one.highest for own in levels.values() for one in own):
+        raise ValueError("image is blank where labels has its examples: paint them on its cells.")
     contrasts = np.median([[_contrast(one) for one in own] for own in levels.values()], axis=0)
     picks = _picks(classes, _IF_COMPLETE if complete else 1, random)
     parts = []

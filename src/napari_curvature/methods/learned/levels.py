@@ -58,9 +58,10 @@ def read_levels(windows: Sequence[np.ndarray], pixel: Sequence[float]) -> Levels
     planes = [without_gaps(plane[box])[0] for plane in planes if (box := known_box(plane))]
     if not planes:
         return Levels(0.0, 0.0, 0.0, 0.0)
-    # In single precision, a large offset would swallow the picture.
+    # In single precision, a large offset would swallow the picture, and squares overflow.
     first = float(planes[0].flat[0])
-    smooth = [scale.blur(plane - first, _BLUR) for plane in planes]
+    span = max(float(abs(plane - first).max()) for plane in planes) or 1.0
+    smooth = [scale.blur((plane - first) / span, _BLUR) for plane in planes]
     steep = [slopes(plane) * (_EDGE_WIDTH * scale.radii[-1]) for plane in smooth]
     tile = [max(n, 1) for n in scale.voxels(_TILE)]
     level, rough = (
@@ -72,5 +73,5 @@ def read_levels(windows: Sequence[np.ndarray], pixel: Sequence[float]) -> Levels
     edges = np.sort(np.concatenate([plane.ravel() for plane in inner])).astype(float)
     energy = np.cumsum(edges**2)
     contrast = float(edges[np.searchsorted(energy, energy[-1] / 2)])
-    zero, noise = first + float(np.median(level[calm])), float(np.median(rough[calm]))
-    return Levels(zero, contrast, noise, float(edges[-1]))
+    zero, noise = (span * float(np.median(tiles[calm])) for tiles in (level, rough))
+    return Levels(first + zero, span * contrast, noise, span * float(edges[-1]))
