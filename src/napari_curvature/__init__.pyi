@@ -5,10 +5,13 @@ from .measuring.filaments.function import trace_filaments as trace_filaments
 from .measuring.filaments.snapping import snap_path as snap_path
 from .measuring.kymographs.function import kymograph as kymograph
 from .measuring.meshes.function import mesh_curvature as mesh_curvature
+from .measuring.midlines.function import midline_curvature as midline_curvature
 from .measuring.objects.function import curvature_points as curvature_points
 from .measuring.objects.function import measure_curvature as measure_curvature
 from .measuring.paths.function import contour_curvature as contour_curvature
+from .measuring.sheets.function import sheet_curvature as sheet_curvature
 from .measuring.tracks.function import track_cells as track_cells
+from .measuring.walls.function import wall_curvature as wall_curvature
 from .methods.admm.function import tc_admm as tc_admm
 from .methods.cells.function import segment_cells as segment_cells
 from .methods.denoise.function import tc_denoise as tc_denoise

@@ -74,7 +74,15 @@ _OUTLINES: dict[str, dict[str, Any]] = _POINTS | {
 }
 EXTRAS: dict[str, dict[str, dict[str, Any]]] = {
     "filaments": _POINTS,
-    "kymograph": _IMAGE_CHANNEL | {"figure": _POINTS["figure"]},
+    "walls": _IMAGE_CHANNEL | _OUTLINES,
+    "sheets": _OUTLINES,
+    "midlines": _OUTLINES,
+    "kymograph": {
+        **_IMAGE_CHANNEL,
+        "figure": _POINTS["figure"],
+        "protrusions": _OPTIONAL_FILE
+        | {"help": "Also save a row per protrusion, by default as OUT_protrusions.csv."},
+    },
     "track": {"table": _FILE | {"default": True, "help": "By default OUT_tracks.csv."}},
     "mesh": {"outlines": _FILE | {"help": "Also save the mesh with its values (.ply, .vtk)."}},
     "measure-cells": _OUTLINES

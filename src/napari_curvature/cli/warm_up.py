@@ -38,6 +38,8 @@ def _calls(shape: tuple[int, ...]) -> Iterator[Callable[[], Any]]:
         if len(shape) in kind.dimensions:
             yield from (partial(nc.curvature, body, name, sigma=sigma) for sigma in (0, 1))
     yield partial(nc.trace_filaments, rim)
+    yield partial(nc.wall_curvature, 1 + (radius < 1), image=rim, background=0)
+    yield partial(nc.sheet_curvature, abs(radius - 1) < 0.15)
     yield partial(nc.track_cells, np.stack([radius < 1] * 2))
     yield partial(nc.segment_cells, body, stain="whole")
     yield lambda: nc.segment_cells(body, model=nc.learn_cells(body, radius < 1))

@@ -54,15 +54,18 @@ def _object(figure: Any, done: Measurement, row: int, column: str) -> None:
         panels[0].axhline(0, color="grey", linewidth=0.5)
         panels[0].set(xlabel=f"Arc length ({unit})", ylabel=f"Curvature (1/{unit})", gid=PROFILE)
     if timed:
-        _over_time(panels[1], done, one.label, column)
+        _over_time(panels[1], done, row, column)
 
 
-def _over_time(panel: Any, done: Measurement, label: int, column: str) -> None:
+def _over_time(panel: Any, done: Measurement, selected: int, column: str) -> None:
     table, interval = done.table, done.calibration.frame_interval
+    # A label has a row for each of its walls or pieces.
+    which = table.get("neighbour", table.get("piece", 0 * table.label)).to_numpy()
+    label, alike = done.objects[selected].label, which == which[selected]
     labels, frames, values = (table[name].to_numpy() for name in ("label", "frame", column))
 
     def line(of: int) -> np.ndarray:
-        rows = [row for row in np.flatnonzero(labels == of) if done.objects[row].pieces]
+        rows = [row for row in np.flatnonzero((labels == of) & alike) if done.objects[row].pieces]
         breaks = _jumps([done.objects[row] for row in rows]) if of == label else []
         course = np.array([frames[rows] * (interval or 1), values[rows]], float)
         return np.insert(course, [*breaks, len(rows)], np.nan, axis=1)
@@ -115,6 +118,10 @@ def title_of(column: str, done: Measurement) -> str:
         "length",
         "end_to_end",
         "width",
+        "thickness",
+        "misfit",
+        "rim_distance",
+        "neighbour_distance",
         "centroid_z",
         "centroid_y",
         "centroid_x",
@@ -125,5 +132,5 @@ def title_of(column: str, done: Measurement) -> str:
     per_length = column.startswith("curvature") or (
         column == "bending_energy" and "area" not in done.table
     )
-    unit = f"1/{length}" if per_length else units.get(column)
+    unit = f"1/{length}" if per_length else "°" if "angle_" in column else units.get(column)
     return column.replace("_", " ").capitalize() + (f" ({unit})" if unit else "")

@@ -20,7 +20,7 @@ from napari_curvature.recipes.figure import write_figure
 BESIDE = {"labels": "_labels.ome.tif", "points": "_points.csv", "table": "_tracks.csv"}
 """Parameters that ask for a part of the result in a further file: a path, or True for the
 output's name with this end."""
-BESIDE |= {"figure": ".png", "outlines": ""}
+BESIDE |= {"figure": ".png", "outlines": "", "protrusions": "_protrusions.csv"}
 
 
 @dataclass(frozen=True)

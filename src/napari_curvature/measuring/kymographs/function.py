@@ -1,5 +1,7 @@
 """Kymographs: the public function."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,14 +11,17 @@ from napari_curvature.engine.grid import Spacing
 from napari_curvature.engine.progress import report, stage
 from napari_curvature.engine.remarks import remark
 from napari_curvature.measuring.geometry.samples import Measured
+from napari_curvature.measuring.kymographs.cut_loops import completed
+from napari_curvature.measuring.kymographs.edges import Edge, edges_of
+from napari_curvature.measuring.kymographs.fronts import Marks, front_marks
 from napari_curvature.measuring.kymographs.markers import Loop, marker_places
+from napari_curvature.measuring.kymographs.protrusions import Advance
 from napari_curvature.measuring.kymographs.result import Kymograph
 from napari_curvature.measuring.objects.function import measure_objects
 from napari_curvature.measuring.tracks.timeline import movie_grid
 from napari_curvature.stack.calls import takes_stacks
 
 _MOST_VALUES = 20_000_000
-Outline = tuple[Loop, dict[str, np.ndarray]]
 
 
 @takes_stacks
@@ -27,11 +32,13 @@ def kymograph(
     image: Any = None,
     intensity: Any = None,
     stain: str = "auto",
+    background: int | None = None,
     sigma: float | None = None,
     band_width: float | None = None,
     band_side: str = "across",
     positions: int = 200,
     rotation: bool = False,
+    min_height: float | None = None,
     unit: str | None = None,
     frame_interval: float | None = None,
     axes: str | None = None,
@@ -41,7 +48,8 @@ def kymograph(
 
     A position stays on the same part of the cell while it moves, grows and changes shape.
     Position 0 starts to the right of the centre, and positions run clockwise on the screen.
-    A frame in which the object is missing, too small or cut by the border is NaN.
+    What is out of the picture is NaN, as is a frame in which the object is missing or too small.
+    If the border cuts it in every frame, as a wound's front, the positions lie along its edge.
 
     Parameters
     ----------
@@ -56,6 +64,8 @@ def kymograph(
         Another channel, of the same shape, to sample along the outline; or a dict of several.
     stain : str
         What `image` shows: "body", "membrane", "dark", or "auto", which says what it chose.
+    background : int, optional
+        The value that is no object, as for `measure_curvature`.
     sigma : float, optional
         The scale to smooth the outline over, in the unit of `spacing`. By default it follows
         the object and the noise.
@@ -69,6 +79,9 @@ def kymograph(
     rotation : bool
         Let the positions turn with a cell that turns. A wave that travels around the cell
         looks the same as a turn, and then stands still too.
+    min_height : float, optional
+        The least height of a protrusion, in the unit of `spacing`. By default it follows the
+        edge's jitter, and is at least 2 pixels.
     unit : str, optional
         The name of the unit of `spacing`.
     frame_interval : float, optional
@@ -82,7 +95,7 @@ def kymograph(
     -------
     Kymograph
         `curvature`, `speed` (outward is positive) and `intensity`, each (frames, positions);
-        `points`, `table`, `cross_correlation` and `plot`.
+        `points`, `table`, `protrusions`, `cross_correlation` and `plot`.
 
     Examples
     --------
@@ -104,6 +117,7 @@ def kymograph(
     check_size(count * positions, _MOST_VALUES, "values in a map", "ask for fewer positions")
     interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
     check_switch("rotation", rotation)
+    least = None if min_height is None else check_number("min_height", min_height)
     band = {"intensity": intensity, "band_width": band_width, "band_side": band_side}
     with stage(0, 0.8):
         found = measure_objects(
@@ -113,60 +127,85 @@ def kymograph(
             only=[label],
             image=image,
             stain=stain,
+            background=background,
             expects_one_piece=False,
             **band,
         )
     if not found:
         raise ValueError(f"No frame of labels holds label={label}: give the number of an object.")
-    outlines = {one.index[time]: outline for one in found if (outline := _outline(one))}
-    _comment(found, outlines, count)
+    frames = {one.index[time]: edges for one in found if (edges := edges_of(one))}
+    closed = not frames or any(edges[0].closed for edges in frames.values())
     names = ["curvature", "speed", *found[0].channels]
     maps = {name: np.full((count, positions), np.nan) for name in names}
+    marks = _loop_marks(frames, positions, rotation) if closed else front_marks(frames, positions)
     with stage(0.8, 1):
-        points = _follow(outlines, maps, bool(rotation))
+        points, outward = _fill(marks, maps, len(frames))
+    _comment(found, frames, points, closed)
     maps["speed"] /= interval or 1
+    advance = Advance(points, outward, closed)
+    least = least or advance.least_height(max(grid.spacing))
     places = np.stack([points.imag, points.real], axis=-1)
-    return Kymograph(label, maps, places, np.arange(count), unit or "px", interval)
+    events = sorted(
+        advance.protrusions(least), key=lambda row: (row["start_frame"], row["position"])
+    )
+    return Kymograph(
+        label, maps, places, np.arange(count), unit or "px", interval, closed, least, tuple(events)
+    )
 
 
-def _outline(one: Measured) -> Outline | None:
-    if one.touches_border or not one.pieces:
-        return None
-    piece = max(one.pieces, key=lambda piece: piece.weights.sum())
-    points = piece.points[:, 1] + 1j * piece.points[:, 0]
-    centred = points - points.mean()
-    order = slice(None, None, 1 if (centred.conj() * np.roll(centred, -1)).imag.sum() > 0 else -1)
-    values = piece.values | piece.intensities
-    return Loop(points[order], piece.sigma), {name: row[order] for name, row in values.items()}
+def _loop_marks(
+    frames: dict[int, list[Edge]], count: int, rotation: bool
+) -> Iterator[tuple[int, Marks]]:
+    whole = {frame: edges[0] for frame, edges in frames.items() if edges[0].closed}
+    key = min(whole, default=0)
+    for way in ([f for f in frames if f >= key], [f for f in frames if f <= key][::-1]):
+        for before, frame in pairwise(way):
+            if frame not in whole:
+                whole[frame] = completed(frames[frame], whole[before])
+    loops = [Loop(whole[frame].points, whole[frame].sigma) for frame in frames]
+    places = marker_places(loops, count, bool(rotation))
+    for frame, loop, markers in zip(frames, loops, places, strict=True):
+        values = {name: loop.means(row, markers) for name, row in whole[frame].values.items()}
+        yield frame, Marks(loop.at(markers), loop.tangents(markers), values)
 
 
-def _follow(outlines: dict[int, Outline], maps: dict[str, np.ndarray], turn: bool) -> np.ndarray:
-    """Fill in `maps`, with speed per frame, and return the markers' points."""
-    points = np.full(maps["speed"].shape, complex(np.nan, np.nan))
-    tangents = points.copy()
-    places = marker_places((loop for loop, _ in outlines.values()), len(points[0]), turn)
-    for number, (frame, (loop, values)) in enumerate(outlines.items(), 1):
-        markers = next(places)
-        points[frame], tangents[frame] = loop.at(markers), loop.tangents(markers)
-        for name, row in values.items():
-            maps[name][frame] = loop.means(row, markers)
-        report(number / len(outlines))
-    if len(seen := list(outlines)) > 1:
-        # Central differences, so that speed does not lag the other maps by half a frame.
-        maps["speed"][seen] = -(np.gradient(points[seen], seen, axis=0) / tangents[seen]).imag
-    return points
+def _fill(
+    frames: Iterator[tuple[int, Marks]], maps: dict[str, np.ndarray], count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fill in `maps`, with speed per frame. Returns the markers' points and outward normals."""
+    unknown = complex(np.nan, np.nan)
+    points, outward = np.full((2, *maps["speed"].shape), unknown)
+    for number, (frame, marks) in enumerate(frames, 1):
+        points[frame] = np.where(np.isnan(marks.values["curvature"]), unknown, marks.points)
+        outward[frame] = -1j * marks.tangents
+        for name, row in marks.values.items():
+            maps[name][frame] = row
+        report(number / count)
+    for position, course in enumerate(points.T):
+        if len(seen := np.flatnonzero(np.isfinite(course))) > 1:
+            # Central differences, so that speed does not lag the other maps by half a frame.
+            moves = np.gradient(course[seen], seen)
+            maps["speed"][seen, position] = (moves / outward[seen, position]).real
+    return points, outward
 
 
-def _comment(found: list[Measured], outlines: dict[int, Outline], count: int) -> None:
-    label = found[0].label
-    if lost := len(found) - len(outlines):
+def _comment(
+    found: list[Measured], frames: dict[int, list[Edge]], points: np.ndarray, closed: bool
+) -> None:
+    label, count = found[0].label, len(points)
+    if lost := len(found) - len(frames):
+        remark(f"Label {label} shows no edge to follow in {lost} of {count} frames, left empty.")
+    if not closed:
+        remark(f"Label {label} is cut by the border in every frame, so its open edge was followed.")
+    elif cut := sum(not edges[0].closed for edges in frames.values()):
         remark(
-            f"Label {label} is cut by the border or too small in {lost} of {count} frames, "
-            "which are left empty."
+            f"Label {label} is cut by the border in {cut} of {count} frames. The positions that "
+            "are out of the picture are left empty."
         )
     if any(one.parts > 1 for one in found):
-        remark(f"Label {label} lies in pieces in some frames: its longest outline was followed.")
-    loops = [loop for loop, _ in outlines.values()]
-    steps = abs(np.diff([loop.points.mean() for loop in loops]))
-    if len(steps) and (steps > 4 * np.median(steps) + 2 * loops[0].points.std()).any():
+        followed = "its longest outline was" if closed else "those at the border were"
+        remark(f"Label {label} lies in pieces in some frames: {followed} followed.")
+    clouds = [np.concatenate([edge.points for edge in edges]) for edges in frames.values()]
+    steps = abs(np.diff([cloud.mean() for cloud in clouds]))
+    if len(steps) and (steps > 4 * np.median(steps) + 2 * clouds[0].std()).any():
         remark(f"Label {label} jumps between frames. If it names several objects, track first.")

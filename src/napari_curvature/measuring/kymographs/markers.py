@@ -13,7 +13,7 @@ from scipy import ndimage
 # Outlines are matched through this many even points, smoothly over this share of the perimeter.
 _POINTS, _SMOOTH = 512, 0.008
 # The least and greatest distance between markers, over the mean.
-_CLOSEST, _FURTHEST = 0.25, 3.0
+CLOSEST, FURTHEST = 0.25, 3.0
 _CHANGED = 0.1
 
 
@@ -122,7 +122,7 @@ def _spread(markers: np.ndarray) -> np.ndarray:
     count = len(markers)
     for _ in range(10 * count):
         gaps = _gaps(markers) * count
-        excess = gaps - np.clip(gaps, _CLOSEST, _FURTHEST)
+        excess = gaps - np.clip(gaps, CLOSEST, FURTHEST)
         if abs(excess).max() < 0.05:
             break
         markers = markers + 0.4 * (excess - np.roll(excess, 1)) / count

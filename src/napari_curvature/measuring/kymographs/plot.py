@@ -15,6 +15,7 @@ from napari_curvature.stack.units import shown
 def draw(
     maps: Mapping[str, np.ndarray],
     frames: np.ndarray,
+    protrusions: pd.DataFrame,
     correlations: Mapping[tuple[str, str], pd.DataFrame],
     unit: str,
     timed: bool,
@@ -30,6 +31,7 @@ def draw(
     *panels, last = (figure.add_subplot(*shape, number + 1) for number in range(count + 1))
     for axes, name in zip(panels, maps, strict=True):
         _draw_map(figure, axes, maps[name], frames, name, units.get(name))
+        _mark(axes, protrusions)
     for axes in panels if wide else panels[-1:]:
         axes.set_xlabel("position along the outline")
     _draw_correlations(last, correlations, timed)
@@ -57,6 +59,14 @@ def _draw_map(
     axes.set_ylabel("frame")
     axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
     figure.colorbar(picture, ax=axes).set_label(_plain(f"{name} ({unit})" if unit else name))
+
+
+def _mark(axes: Axes, protrusions: pd.DataFrame) -> None:
+    """A line from each one's start to its end, and a ring at its peak."""
+    at, peaks = protrusions.position, protrusions.peak_frame
+    axes.autoscale(False)
+    axes.vlines(at, protrusions.start_frame, protrusions.end_frame.fillna(peaks), "k", lw=0.8)
+    axes.scatter(at, peaks, 16, "w", edgecolors="k", linewidths=0.8, zorder=3, gid="protrusions")
 
 
 def _draw_correlations(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,10 @@ from napari_curvature.engine.checks import check_choice, check_count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_EVENTS: dict[str, type] = {"start_frame": int, "peak_frame": int, "end_frame": float}
+_EVENTS |= {"position": int} | dict.fromkeys(["y", "x", "height", "width"], float)
+_EVENTS |= {"speed_out": float, "speed_back": float, "cut_short": bool}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +35,10 @@ class Kymograph:
         Of length.
     frame_interval : float or None
         In seconds.
+    closed : bool
+        Whether the positions go all the way round, or along an open edge.
+    min_height : float
+        The least height of a protrusion that was looked for, in `unit`.
     """
 
     label: int
@@ -39,6 +47,9 @@ class Kymograph:
     frames: np.ndarray
     unit: str
     frame_interval: float | None
+    closed: bool = True
+    min_height: float = np.nan
+    _events: tuple[dict[str, Any], ...] = ()
 
     def __repr__(self) -> str:
         return f"<Kymograph of label {self.label}: {', '.join(self.maps)} {self.speed.shape}>"
@@ -69,6 +80,21 @@ class Kymograph:
         columns |= {name: values.ravel() for name, values in self.maps.items()}
         time = frames * (self.frame_interval or np.nan)
         return pd.DataFrame({"label": self.label, **columns, "unit": self.unit, "time": time})
+
+    @property
+    def protrusions(self) -> pd.DataFrame:
+        """A row per bleb or protrusion, beyond the cell's own travel and growth.
+
+        `start_frame`, `peak_frame`, `end_frame` (NaN if it stays out), its tip's `position`, `y`
+        and `x`, `height`, `width` (at half the height), `speed_out`, `speed_back`,
+        `tip_curvature`, and `cut_short`: part of its rise may lie outside the movie.
+        """
+        table = pd.DataFrame(list(self._events), columns=list(_EVENTS)).astype(_EVENTS)
+        table[["speed_out", "speed_back"]] /= self.frame_interval or 1
+        tips = self.curvature[table.peak_frame.to_numpy(), table.position.to_numpy()]
+        table.insert(len(_EVENTS) - 1, "tip_curvature", tips)
+        table.insert(0, "label", self.label)
+        return table.assign(unit=self.unit)
 
     def cross_correlation(
         self, first: str = "curvature", second: str = "speed", *, max_lag: int | None = None
@@ -103,7 +129,7 @@ class Kymograph:
         return table.join(pd.DataFrame(rows, columns=["correlation", "pairs"]))
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
-        """Draw each map, and the cross-correlation of each pair, and return the figure.
+        """Draw each map with the protrusions, and each pair's cross-correlation.
 
         Parameters
         ----------
@@ -113,7 +139,8 @@ class Kymograph:
         from napari_curvature.measuring.kymographs.plot import draw
 
         pairs = {pair: self.cross_correlation(*pair) for pair in combinations(self.maps, 2)}
-        return draw(self.maps, self.frames, pairs, self.unit, bool(self.frame_interval), figure)
+        timed = bool(self.frame_interval)
+        return draw(self.maps, self.frames, self.protrusions, pairs, self.unit, timed, figure)
 
 
 def _pearson(a: np.ndarray, b: np.ndarray) -> tuple[float, int]:

@@ -43,8 +43,11 @@ class Objects(NamedTuple):
     """Whether all objects share one value, so that only their pieces tell them apart."""
 
 
-def as_objects(labels: Array, grid: Grid, background: int | None) -> Objects:
-    """`background` is the value that is no object. None leaves it to the pixels."""
+def as_objects(labels: Array, grid: Grid, background: int | None, thin: bool = False) -> Objects:
+    """`background` is the value that is no object. None leaves it to the pixels.
+
+    If the objects are `thin`, lines are objects themselves, and not the walls of cells.
+    """
     if background is not None and not check_count("background", background):
         return Objects(labels)
     ours = isinstance(labels, da.Array) and steps_of(labels) and source_of(labels) is None
@@ -54,7 +57,8 @@ def as_objects(labels: Array, grid: Grid, background: int | None) -> Objects:
     values = sample.values
     if background is None:
         _refuse_an_image(sample.plane)
-        if len(values) == 2 and (cells := _between_walls(labels, grid, sample)) is not None:
+        may_be_walls = len(values) == 2 and not thin
+        if may_be_walls and (cells := _between_walls(labels, grid, sample)) is not None:
             return Objects(cells)
         background = _background(sample)
     if not background:

@@ -53,14 +53,18 @@ def fit_patches(
         for axis in range(3):
             frame[0, axis] = axis == least
         a = b = c = 0.0
-        for turn in range(4):
+        turn, last = 0, 3
+        while turn <= last:
             _square_up(frame)
             # The first fits only find the plane and the stretch, so a sample serves.
-            stride = 1 if turn == 3 else 1 + count // _SAMPLE
+            stride = 1 if turn == last else 1 + count // _SAMPLE
             _fit(offsets, count, stride, frame, a, b, c, rows, system)
             a, b, c = system[0, 6], system[1, 6], system[2, 6]
-            for axis in range(3 if turn < 3 else 0):
+            for axis in range(3 if turn < last else 0):
                 frame[2, axis] -= system[3, 6] * frame[0, axis] + system[4, 6] * frame[1, axis]
+            if turn == 0 and a * a + 2 * b * b + c * c > 0.04:
+                last = 9
+            turn += 1
         out[number, 0] = -(a + c) / 2 / width
         out[number, 1] = math.sqrt((a - c) ** 2 / 4 + b * b) / width
         out[number, 2] = _error(offsets, count, rows, system) / width

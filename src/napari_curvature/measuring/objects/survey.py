@@ -22,6 +22,7 @@ from napari_curvature.measuring.masks.parts import Parts
 from napari_curvature.measuring.objects.batches import Batch, Scene, batches_of
 from napari_curvature.measuring.objects.intensity import Band, named_channels
 from napari_curvature.measuring.objects.tables import Row, table_of_rows
+from napari_curvature.measuring.objects.thin import point_to_middles
 
 Digest = TypeVar("Digest")
 
@@ -104,7 +105,7 @@ class Survey:
 
     def table(self, rows: Sequence[Row], unit: str | None, interval: float | None) -> pd.DataFrame:
         refined = self.image is not None
-        return table_of_rows(
+        table = table_of_rows(
             rows,
             self.grid,
             unit,
@@ -113,6 +114,8 @@ class Survey:
             split=self.split,
             channels=self.channels,
         )
+        point_to_middles(table, self.grid)
+        return table
 
     def _like_labels(self, data: Any, name: str) -> Array:
         array = as_array(data, name)

@@ -7,12 +7,14 @@ import numpy as np
 from napari.layers import Surface, Vectors
 
 from napari_curvature.engine.grid import Grid
+from napari_curvature.measuring.geometry.samples import Samples
 from napari_curvature.measuring.objects.result import Measurement
 from napari_curvature.plugin.layers.appearance import SIGNED_LIGHT, robust_limits
 from napari_curvature.recipes.charts import title_of
 
 # napari goes through all of them at each move of a slider.
 _MOST_SEGMENTS, _FEWEST_PER_OUTLINE = 400_000, 8
+_LENGTHS = ("width", "thickness", "rim_distance", "neighbour_distance")
 
 
 def in_voxels(points: np.ndarray, index: tuple[int, ...], grid: Grid) -> np.ndarray:
@@ -20,6 +22,11 @@ def in_voxels(points: np.ndarray, index: tuple[int, ...], grid: Grid) -> np.ndar
     voxels = np.empty((len(points), len(grid.shape)))
     voxels[:, grid.dims], voxels[:, grid.outer_dims] = points / grid.spacing, index
     return voxels
+
+
+def coloured_by(piece: Samples) -> dict[str, np.ndarray]:
+    """What can colour it point by point."""
+    return piece.values | {name: piece.extras[name] for name in _LENGTHS if name in piece.extras}
 
 
 class Drawing:
@@ -42,7 +49,7 @@ class Drawing:
                 start + (piece.faces if self.solid else np.column_stack([ends, (ends + 1) % count]))
             )
             rows.append(np.full(count, row))
-            for name, column in piece.values.items():
+            for name, column in coloured_by(piece).items():
                 values.setdefault(name, []).append(column[thinned])
             start += count
         self.points, self.rows = np.concatenate(points), np.concatenate([np.empty(0, int), *rows])
@@ -110,7 +117,7 @@ class Drawing:
 def _scale(values: np.ndarray, name: str, of_outline: bool) -> tuple[Any, tuple[float, float]]:
     if name == "shape_index":
         return SIGNED_LIGHT, (-1, 1)
-    if (of_outline and name != "curvedness") or values.min() < 0 < values.max():
+    if (of_outline and name not in ("curvedness", *_LENGTHS)) or values.min() < 0 < values.max():
         return SIGNED_LIGHT, robust_limits(values, True, 0.98)
     low, high = np.quantile(values, (0.01, 0.99)).tolist()
     return "plasma", (low, high if high > low else low + 1)

@@ -1,5 +1,6 @@
 """What Measure curvature does with each kind of layer. Each job runs off the GUI thread."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,7 +19,9 @@ from napari_curvature.plugin.layers.masks import outlines_of
 from napari_curvature.plugin.layers.placement import between
 from napari_curvature.plugin.layers.source import LayerSource
 from napari_curvature.plugin.measured.drawing import Drawing
+from napari_curvature.plugin.measured.forms import OUTLINES
 from napari_curvature.plugin.widgets.table_panel import Outcome
+from napari_curvature.recipes.catalogue import OPERATIONS
 from napari_curvature.recipes.drawn import measure_shapes
 from napari_curvature.recipes.measurement import measure
 from napari_curvature.recipes.script import Input, script_for_mesh, script_for_paths
@@ -35,6 +38,14 @@ class Settings:
 
     options: dict[str, Any]
     layers: dict[str, LayerSource]
+    operation: str = OUTLINES
+    """Of labels. Another takes only some of the arguments."""
+
+    def taken(self) -> "Settings":
+        names = inspect.signature(OPERATIONS[self.operation].function).parameters
+        options = {name: value for name, value in self.options.items() if name in names}
+        layers = {name: layer for name, layer in self.layers.items() if name in names}
+        return Settings(options, layers, self.operation)
 
     def parameters(self) -> dict[str, Any]:
         return self.options | {name: source.stack() for name, source in self.layers.items()}
@@ -65,8 +76,10 @@ def labels_in(source: LayerSource) -> int:
 
 
 def of_labels(labels: Stack, history: dict[str, Any], settings: Settings) -> Outcome:
-    done = measure(labels, **settings.parameters())
-    step = {"operation": "measure_curvature", "parameters": settings.recorded(done.calibration)}
+    settings, name = settings.taken(), settings.operation
+    function = measure if name == OUTLINES else OPERATIONS[name].function
+    done = function(labels, **settings.parameters())
+    step = {"operation": name, "parameters": settings.recorded(done.calibration)}
     history = history | {"steps": [*history["steps"], step]}
     return Outcome(Drawing(done), history, beneath=settings.layers.get("image"))
 

@@ -10,7 +10,7 @@ from napari.layers import Labels
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from napari_curvature.engine.grid import resolve_grid
-from napari_curvature.engine.remarks import collected_remarks
+from napari_curvature.engine.remarks import collected_remarks, in_one
 from napari_curvature.io.tables import save_table
 from napari_curvature.measuring.kymographs.function import kymograph
 from napari_curvature.plugin.layers.placement import placement
@@ -26,6 +26,7 @@ from napari_curvature.plugin.widgets.plots import Plot
 from napari_curvature.plugin.widgets.track_cells import NO_TIME
 from napari_curvature.recipes.paragraph import methods_paragraph
 from napari_curvature.recipes.script import script_for
+from napari_curvature.stack.units import shown
 
 DOCK_NAME = "Curvature kymograph"
 
@@ -51,12 +52,20 @@ class Kymograph(Panel):
         self.cell = widgets.SpinBox(label="Cell", value=1, min=1, max=2**31 - 1, tooltip=tip)
         self.outlines = shared = OutlineControls(self)
         self.rotation = controls.check("The cell turns", "Let the positions turn with it.")
+        tip = "The least height of a protrusion, in the unit of the voxel size."
+        self.least_height = controls.number(
+            "Least height", 0, 0, 1e6, 1e-2, tip, zero_means="automatic"
+        )
+        tip = "A row per bleb or protrusion. The maps mark each at its peak."
+        self.protrusions_button = widgets.PushButton(text="Save protrusions…", tooltip=tip)
         self.plot_button = widgets.PushButton(text="Save plot…", tooltip="As PNG, SVG or PDF.")
         main = [self.cell, shared.image, shared.intensity]
-        advanced = [shared.stain, *shared.advanced, self.rotation]
-        super().__init__(napari_viewer, "Labels", main, advanced, [], [self.plot_button])
+        advanced = [shared.stain, *shared.advanced, self.rotation, self.least_height]
+        buttons = [self.protrusions_button, self.plot_button]
+        super().__init__(napari_viewer, "Labels", main, advanced, [], buttons)
         self.save_button.text, self.per_plane.visible = "Save table…", False
         self.plot_button.changed.connect(self._save_plot)
+        self.protrusions_button.changed.connect(self.guarded(lambda: self._save("protrusions")))
         self.hint.say("Curvature, speed and brightness around one tracked cell, through time.")
 
     def missing(self) -> str | None:
@@ -73,7 +82,7 @@ class Kymograph(Panel):
 
     def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
         options = self.outlines.settings(**self._options()).options
-        return "kymograph", lambda: options | {"figure": True}
+        return "kymograph", lambda: options | {"figure": True, "protrusions": True}
 
     def run(self) -> None:
         source = LayerSource(self.layer.value, self.calibration)
@@ -92,7 +101,11 @@ class Kymograph(Panel):
             self._view.on_hover = _marking(self.viewer, source, self.maps)
             self._view.plot.show_chart(self.maps.plot)
             self.fit_soon()
-            return " ".join(["Hover over a map to see the spot on the outline.", *self._remarks])
+            count, least = len(self.maps.protrusions), f"{self.maps.min_height:.2g}"
+            found = f"{count} protrusion(s) above {least} {shown(self.maps.unit)}, marked by rings."
+            return in_one(
+                [found, "Hover over a map to see the spot on the outline.", *self._remarks]
+            )
 
         self.start(work, finish)
 
@@ -106,17 +119,21 @@ class Kymograph(Panel):
         return methods_paragraph(steps, self._source.calibration, self._remarks)
 
     def save_result(self) -> None:
+        self._save("table")
+
+    def _save(self, part: str) -> None:
         if self.maps is None:
             self.message.say(NO_RESULT)
-        elif place := ask_where(self.native, "kymograph", TABLES):
-            table, comma = self.maps.table, place[1] == DECIMAL_COMMA
+        elif place := ask_where(self.native, part.replace("table", "kymograph"), TABLES):
+            table, comma = getattr(self.maps, part), place[1] == DECIMAL_COMMA
             self.start(
                 lambda: save_table(place[0], table, decimal_comma=comma, overwrite=True),
                 "Saved {}.".format,
             )
 
     def _options(self) -> dict[str, Any]:
-        return {"label": self.cell.value, "rotation": self.rotation.value}
+        options = {"label": self.cell.value, "rotation": self.rotation.value}
+        return options | {"min_height": self.least_height.value or None}
 
     def _on_picked(self, event: Any = None) -> None:
         if self.layer.value is not None and self.layer.value.selected_label:

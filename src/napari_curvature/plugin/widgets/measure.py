@@ -1,5 +1,6 @@
 """The Measure curvature widget: from a raw image, labels or shapes to outlines and a table."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,7 @@ from napari_curvature.plugin.layers.results import RESULTS_FOLDER, Result, compu
 from napari_curvature.plugin.layers.source import LayerSource, resolved
 from napari_curvature.plugin.measured.drawing import Drawing
 from napari_curvature.plugin.measured.edits import Edits
+from napari_curvature.plugin.measured.forms import KINDS, OUTLINES, SHEETS
 from napari_curvature.plugin.measured.jobs import (
     Settings,
     labels_in,
@@ -26,6 +28,7 @@ from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.cell_controls import CellControls
 from napari_curvature.plugin.widgets.outline_controls import OutlineControls
 from napari_curvature.plugin.widgets.table_panel import Outcome, TablePanel
+from napari_curvature.recipes.catalogue import OPERATIONS
 from napari_curvature.recipes.chains import finding_cells
 
 _EDIT_EVENTS = ("paint", "labels_update", "set_data")
@@ -55,7 +58,9 @@ class Measure(TablePanel):
         self.background.native.setSpecialValueText("automatic")
         self.background.native.setMinimumWidth(90)
         self.track = controls.check("Track cells over time", "A cell keeps its number.", True)
-        main = [shared.image, shared.stain, shared.intensity]
+        kinds = [(kind.title, name) for name, kind in KINDS.items()]
+        self.kind = controls.choice("Shape", kinds, "What to measure of the cells or the mask.")
+        main = [self.kind, shared.image, shared.stain, shared.intensity]
         advanced = [self.cells.model, self.cells.diameter, self.cells.seeds, *shared.advanced]
         advanced += [self.background, self.split, self.track]
         super().__init__(napari_viewer, "Measure", main, advanced)
@@ -73,19 +78,25 @@ class Measure(TablePanel):
     def on_settings_changed(self) -> None:
         layer, axes = self.layer.value, self.calibration.axes if self.calibration else ""
         raw, labels = isinstance(layer, Image), isinstance(layer, Image | Labels)
+        self.kind.enabled, operation = labels, self.kind.value if labels else OUTLINES
+        raw, whole = raw and operation != SHEETS, operation == OUTLINES
         self.cells.diameter.enabled = self.cells.seeds.enabled = self.cells.model.enabled = raw
-        self.track.enabled, self.split.enabled = raw and "T" in axes, labels and not raw
+        self.track.enabled, self.split.enabled = raw and "T" in axes, labels and whole and not raw
         self.background.enabled = labels
-        self.outlines.refresh(labels)
+        self.outlines.refresh(labels and whole)
+        takes = inspect.signature(OPERATIONS[operation].function).parameters
+        self.outlines.image.enabled, self.outlines.sigma.enabled = (
+            "image" in takes,
+            "sigma" in takes,
+        )
+        self.outlines.stain.enabled = whole or raw
         snaps = "A path of a few clicks snaps to the image under Edges from. " * isinstance(
             layer, Shapes
         )
         finds = (
             "Finds the cells and measures each. Find cells shows one frame first. " * raw + snaps
         )
-        self.hint.say(
-            f"{finds}Curvature is +1/R on a disc or ball of radius R, and negative in dents."
-        )
+        self.hint.say(finds + KINDS[operation].hint)
 
     def run(self) -> None:
         layer, settings = self.layer.value, self._settings()
@@ -100,21 +111,27 @@ class Measure(TablePanel):
         elif isinstance(layer, Labels):
             options = settings.options | self._background()
             self._measure_labels(layer, replace(settings, options=options), [])
+        elif settings.operation == SHEETS:
+            source = LayerSource(layer, self.calibration)
+            mask = replace(settings, options=settings.options | self._background())
+            self._run(layer, lambda: of_labels(source.stack(), source.history(), mask), [])
         else:
             self._find_cells(layer, settings)
 
     def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
-        options = self._settings().options | {"figure": True}
-        if not isinstance(self.layer.value, Image):
+        settings = self._settings()
+        options = settings.taken().options | {"figure": True}
+        if not isinstance(self.layer.value, Image) or settings.operation != OUTLINES:
             given = self._background()
-            return "measure_curvature", lambda: options | given
+            return settings.operation, lambda: options | given
         options |= {"diameter": self.cells.diameter.value or None, "track": self.track.value}
         options["model"] = self.cells.chosen_model
         return "measure_cells", lambda: options | {"labels": True}
 
     def _settings(self) -> Settings:
         split = self.split.enabled and self.split.value
-        return self.outlines.settings(split=split, per_plane=self.per_plane.value)
+        settings = self.outlines.settings(split=split, per_plane=self.per_plane.value)
+        return replace(settings, operation=self.kind.value if self.kind.enabled else OUTLINES)
 
     def _background(self) -> dict[str, int]:
         return {"background": self.background.value} if self.background.value >= 0 else {}
@@ -145,7 +162,8 @@ class Measure(TablePanel):
                 beside = {
                     name: one for name, one in settings.layers.items() if one.layer is not layer
                 }
-                as_mask = Settings(settings.options | self._background() | {"split": found}, beside)
+                options = settings.options | self._background() | {"split": found}
+                as_mask = Settings(options, beside, settings.operation)
                 self._run(layer, lambda: of_labels(source.stack(), source.history(), as_mask), said)
                 return ""
             labels = self.add_result(found.to_layer())
@@ -163,7 +181,7 @@ class Measure(TablePanel):
 
         def work() -> Outcome:
             labels = source.stack()
-            if isinstance(labels.data, np.ndarray):
+            if isinstance(labels.data, np.ndarray) and settings.operation == OUTLINES:
                 self._edits = Edits(labels, settings.parameters())
             return of_labels(labels, source.history(), settings)
 
@@ -177,15 +195,18 @@ class Measure(TablePanel):
             return outcome
 
         def finish(outcome: Outcome) -> str:
-            table = outcome.drawing.done.table
+            table, name = outcome.drawing.done.table, outcome.history["steps"][-1]["operation"]
+            things = KINDS.get(name, KINDS[OUTLINES]).things
             if not len(table):
-                raise ValueError(f"'{layer.name}' holds no objects.")
+                raise ValueError(f"'{layer.name}' holds no {things}.")
             self.show_outcome(layer, outcome)
             self._show_only_outlines(layer, outcome)
             editable = layer if isinstance(layer, Labels) else None
             self.events.follow_layer(editable, _EDIT_EVENTS, self._on_edit)
             small, cut = int(table.too_small.sum()), int(table.touches_border.sum())
-            counts = f"{len(table)} objects: {small} too small to measure, {cut} cut by the border."
+            counts = (
+                f"{len(table)} {things}: {small} too small to measure, {cut} cut by the border."
+            )
             return in_one([counts, *outcome.remarks])
 
         self.start(work, finish)
@@ -202,6 +223,8 @@ class Measure(TablePanel):
             self.layer.value.visible = False
 
     def _on_edit(self, event: Any) -> None:
+        if self.kind.value != OUTLINES and event.type == "paint":
+            self.message.say("The labels have changed since they were measured: run again.")
         self._after_pause.start(_PAUSE_MILLISECONDS)
 
     def _measure_edits(self) -> None:

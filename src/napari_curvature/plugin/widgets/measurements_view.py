@@ -21,6 +21,7 @@ from qtpy.QtWidgets import (
 )
 
 from napari_curvature.measuring.objects.result import Measurement
+from napari_curvature.plugin.measured.drawing import coloured_by
 from napari_curvature.plugin.widgets.controls import timer
 from napari_curvature.plugin.widgets.plots import Plot
 from napari_curvature.plugin.widgets.table_model import TableModel
@@ -96,7 +97,10 @@ class MeasurementsView(QSplitter):
             self._dropped.clear()
             self.bound.clear()
             pieces: list[Any] = next((one.pieces for one in done.objects if one.pieces), [])
-            _offer(self.colour_by, [*(pieces[0].values if pieces else ()), *numeric])
+            _offer(
+                self.colour_by,
+                dict.fromkeys([*(coloured_by(pieces[0]) if pieces else ()), *numeric]),
+            )
             _offer(self.filter_by, numeric)
             _offer(self.chart, charts_of(done))
             self.whole_only.setChecked(False)

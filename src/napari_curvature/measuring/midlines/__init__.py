@@ -1,0 +1,1 @@
+"""The middle lines of rods and worms."""

@@ -1,0 +1,1 @@
+"""The middle surfaces of thin, open membranes."""

@@ -1,0 +1,1 @@
+"""The walls between the cells of a tissue."""
