@@ -29,7 +29,10 @@ def test_a_worm_with_blunt_ends_has_both_signs():
     points = nc.midline_curvature(worm).points
     true = 10 / 18**2 * np.sin(points.x / 18) / (1 + (10 / 18 * np.cos(points.x / 18)) ** 2) ** 1.5
     rightward = np.sign(points.x.iloc[-1] - points.x.iloc[0])
-    assert np.sqrt(np.mean((points.curvature - rightward * true) ** 2)) < 0.005
+    misses = abs(points.curvature - rightward * true)
+    # Near a pole the line goes on as it bends, which the error bars must own up to.
+    assert misses[abs(points.x - 85) < 60].max() < 0.005
+    assert (misses < 2 * points.curvature_error).mean() > 0.9
     assert abs(points.y - 30 - 10 * np.sin(points.x / 18)).max() < 1
 
 

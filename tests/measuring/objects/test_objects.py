@@ -93,7 +93,7 @@ def test_what_cannot_be_measured_gets_no_number(ndim):
     assert (len(empty), list(empty.columns)) == (0, list(row.index))
 
 
-@pytest.mark.filterwarnings("ignore:Label .* separate pieces")
+@pytest.mark.filterwarnings("ignore:Label .* separate pieces", "ignore:The mask is a thin")
 def test_ragged_objects_give_finite_numbers(rng):
     for shape in ((60, 60), (2, 60), (12, 20, 20), (2, 20, 20)):
         table = nc.measure_curvature(rng.integers(0, 4, shape))

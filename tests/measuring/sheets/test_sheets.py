@@ -19,11 +19,11 @@ def test_a_rough_open_shell_is_measured_at_its_middle(kind, spacing):
 
 
 def test_sheets_four_voxels_apart_stay_apart_and_know_their_distance():
-    radius = np.hypot(*np.mgrid[:16, 0:40, 0:40][1:] + 0.4)
+    radius = np.linalg.norm(np.mgrid[:38, :38, :38] + 0.4, axis=0)
     labels = sum(label * (abs(radius - at) < 1.5) for label, at in ((1, 20), (1, 27), (5, 34)))
     found = nc.sheet_curvature(labels)
     assert found.table[["label", "piece"]].to_numpy().tolist() == [[1, 0], [1, 1], [5, 0]]
-    np.testing.assert_allclose(found.table.curvature_mean, 0.5 / np.array([27, 20, 34]), rtol=0.06)
+    np.testing.assert_allclose(found.table.curvature_mean, 1 / np.array([27, 20, 34]), rtol=0.06)
     np.testing.assert_allclose(found.table.neighbour_distance, [7, 14, 7], atol=0.2)
     assert (found.points.neighbour == 6 - found.points.label).all()
 

@@ -38,6 +38,8 @@ class Middle(NamedTuple):
     """The length that it is smoothed over."""
     bends_of_noise: np.ndarray
     """(n, tries): the curvatures that rounding alone would give such a line."""
+    lost: np.ndarray
+    """How much curvature the smoothing may have taken or added."""
     branched: bool
     astray: bool
     """Whether it leaves the body."""
@@ -88,10 +90,11 @@ def centred(
     noise = np.random.default_rng(0).normal(size=(len(line), 24))
     noise *= _ROUNDING * voxel * np.sqrt(voxel / spacing)
     bends = np.diff(_faired(noise, weights, scale, closed, 1), 2, axis=0) / spacing**2
-    core = line
+    core, lost = line, _lost(line, _faired(middles, weights, scale / 2, closed), scale) / spacing**2
     if sigma is None and seen.all() and not closed and (arc := _as_arc(line, sides, reach)):
         first, last = arc.places(line[[0, -1]])[0]
         line = arc.at(np.linspace(first, last, len(line)))
+        lost *= 0
         bends = np.ones_like(bends) * arc.error * noise[0] / noise[0].std()
     if not closed:
         line = _even(_to_poles(line, body, sizes, reach), closed, step)[0]
@@ -100,9 +103,16 @@ def centred(
     beside = KDTree(core).query(line)[1]
     # In the caps, the width falls as the distance to the outline does.
     radii = np.minimum(radii[beside], _at(depth, line, sizes) + voxel / 2)
-    bends = bends[np.clip(beside - 1, 0, len(bends) - 1)]
+    inner, scale = np.clip(beside - 1, 0, len(bends) - 1), min(scale, MOST_SCALE) * spacing
     astray = not _at(body, line, sizes).all()
-    return Middle(line, radii, min(scale, MOST_SCALE) * spacing, bends, branched, astray)
+    return Middle(line, radii, scale, bends[inner], lost[inner], branched, astray)
+
+
+def _lost(line: np.ndarray, finer: np.ndarray, scale: float) -> np.ndarray:
+    """How much the turns of the two differ, in the root mean square nearby."""
+    turns, chords = np.diff(finer - line, 2, axis=0), line[2:] - line[:-2]
+    squares = norms(turns) ** 2 - ((turns * chords).sum(axis=1) / norms(chords)) ** 2
+    return np.sqrt(ndimage.gaussian_filter1d(abs(squares), min(scale, MOST_SCALE) / 2))
 
 
 def _as_arc(line: np.ndarray, sides: Sides, reach: np.ndarray) -> Arc | None:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_curvature.engine.grid import Grid
-from napari_curvature.measuring.geometry.curves import norms, point_lengths
+from napari_curvature.measuring.geometry.curves import arc_lengths, norms, point_lengths
 from napari_curvature.measuring.geometry.samples import Samples
 from napari_curvature.measuring.masks.bodies import Body, box_of
 from napari_curvature.measuring.midlines.centring import Sides, centred
@@ -16,6 +16,8 @@ from napari_curvature.measuring.objects.forms import Form
 
 # In voxels. A shorter body shows the raster and not its bend.
 _SHORTEST = 10
+# Smoothing takes curvature here and adds it there, so only this share of that stays in the mean.
+_LOST_IN_MEAN = 0.4
 
 
 def midline_of(body: Body, grid: Grid, sigma: float | None) -> Form:
@@ -38,7 +40,13 @@ def midline_of(body: Body, grid: Grid, sigma: float | None) -> Form:
     points = (middle.points + corner * sizes) * pixel
     bend, weights = _curvature(points, course.closed), point_lengths(points, course.closed)
     noise, widths = middle.bends_of_noise / pixel, 2 * pixel * np.maximum(middle.radii, 0)
-    extras = {"curvature_error": noise.std(axis=1), "width": widths}
+    lost = middle.lost / pixel
+    if not course.closed:
+        # Toward a pole the bend is held, though it may go on changing as it does elsewhere.
+        along = arc_lengths(points, False)
+        held = middle.scale * pixel + widths.max() - np.minimum(along, along[-1] - along)
+        lost = np.hypot(lost, np.gradient(bend, along).std() * np.maximum(held, 0))
+    extras = {"curvature_error": np.hypot(noise.std(axis=1), lost), "width": widths}
     samples = Samples(
         points, weights, {"curvature": bend}, middle.scale * pixel, course.closed, extras=extras
     )
@@ -51,7 +59,7 @@ def midline_of(body: Body, grid: Grid, sigma: float | None) -> Form:
         "curvature_mean": mean,
         "curvature_max": abs(bend).max(),
         "end_to_end": 0.0 if course.closed else math.dist(points[0], points[-1]),
-        "curvature_error": np.sqrt(np.mean(shifts**2)),
+        "curvature_error": np.hypot(np.sqrt(np.mean(shifts**2)), _LOST_IN_MEAN * lost.mean()),
         "bending_energy": weights @ bend**2,
         "sigma": samples.sigma,
         "branched": middle.branched,

@@ -138,6 +138,8 @@ def _curvatures(
         with stage(0.6, 0.6):
             new = fitted(scale, going > 0)
         differs = abs(new[:, 0] - last[:, 0]) > _AGREE * last[:, 2]
+        # A patch that spans a change of bend fits so badly that its error rises.
+        differs |= new[:, 2] > last[:, 2]
         going = going * spared(tight(new, scale) | differs & (going > 0), scale)
         bends, last = bends + going[:, None] * (new - bends), new
         scales += going * (scale - scales)
