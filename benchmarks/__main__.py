@@ -13,6 +13,7 @@ TABLES = {
     "cells": "finding cells in real images, beside a watershed",
     "any_cells": "whole cells, learning from examples, doubt and mending",
     "outlines": "curvature from the raw image: errors, error bars and speed",
+    "trust": "whether numbers hold on real, noisy images, with sheets of the worst objects",
     "motion": "tracks, kymographs, filaments and meshes against the truth",
     "denoise": "quality beside peers, and with each term switched off",
     "admm": "Table 1 of the total-curvature paper",

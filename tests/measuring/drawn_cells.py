@@ -117,6 +117,34 @@ class Cell:
         return typical / np.sqrt(np.mean(truth**2)), covered, np.median(bars) / typical
 
 
+def troubled(ndim, trouble, photons, seed, radius=16):
+    """Labels and a picture of a ball, as label 1, with chromatin, a speck or a neighbour. The
+    label is the ball's true mask, and takes in the speck for odd seeds."""
+    rng, spacing = np.random.default_rng(seed), np.array((2, 1, 1)[-ndim:])
+    shape = np.array((2.9, 2.9, 4.4)[-ndim:]) * radius // spacing
+    places = np.moveaxis(np.indices(shape.astype(int)), 0, -1) * spacing
+    places = places - (1.45 * radius + rng.random(ndim))
+
+    def distance(heading=0.0, reach=0.0):
+        centre = reach * np.array([0, np.sin(heading), np.cos(heading)])[-ndim:]
+        return np.linalg.norm(places - centre, axis=-1)
+
+    dye, labels = np.clip(radius + 0.5 - distance(), 0, 1), 1 * (distance() < radius)
+    if trouble == "chromatin":
+        grain = ndimage.gaussian_filter(rng.normal(size=dye.shape), 2 / spacing)
+        dye *= np.exp(0.3 * grain / grain.std())
+    elif trouble == "speck":
+        speck = distance(rng.uniform(0, 7), radius + 0.5)
+        dye += 4 * np.exp(-((speck / 1.5) ** 2) / 2)
+        labels[speck < 2.5 * (seed % 2)] = 1
+    elif trouble == "neighbour":
+        other = distance(0.0, 1.8 * radius)
+        dye = np.maximum(dye, rng.uniform(0.7, 1.6) * np.clip(radius + 0.5 - other, 0, 1))
+        labels[(other < radius) & (other < distance())] = 2
+    light = ndimage.gaussian_filter(dye, np.array([2, 1.2, 1.2][-ndim:]) / spacing)
+    return labels, rng.normal(rng.poisson(photons * (light + 0.1)), 1.5), tuple(spacing)
+
+
 def nuclei_field(side, seed=0):
     """Labels and a picture of ovals, one to each 64 pixels squared."""
     rng, y, x = np.random.default_rng(seed), *np.mgrid[-32:32, -32:32]

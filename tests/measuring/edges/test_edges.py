@@ -146,7 +146,7 @@ def test_units_and_a_fixed_scale():
     assert cell.score(pixels)[0] < 0.1
 
 
-@pytest.mark.filterwarnings("ignore:Label .* separate pieces")
+@pytest.mark.filterwarnings("ignore:Label .* separate pieces", "ignore:The mask is a thin")
 def test_ragged_labels_give_finite_numbers(rng):
     for shape in ((50, 50), (2, 50), (10, 16, 16)):
         labels = rng.integers(0, 3, shape)

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_curvature.kernels.jit import kernel
+from napari_curvature.kernels.jit import inline, kernel
+
+# No search for an edge goes a third as far.
+_DEEPEST = 32
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ class Window:
         speed = np.sqrt((moves**2).sum(axis=0)) + 1e-300
         moves = np.ascontiguousarray(moves / speed)
         return _first_other(self._volume(), self._indices(points), moves, 1.6 + gap * speed, own)
+
+    def depths(self, points: np.ndarray, normals: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """How thick its `own` label is behind each point, up to `_DEEPEST`."""
+        moves = np.ascontiguousarray(-normals / self.spacing[:, None])
+        return _depths(self._volume(), self._indices(points), moves, own)
 
     def held_inside(self, points: np.ndarray) -> np.ndarray:
         first, last = self.corner, self.corner + self.values.shape - 1
@@ -86,14 +94,37 @@ def _profiles(
 def _first_other(
     labels: np.ndarray, places: np.ndarray, moves: np.ndarray, reach: np.ndarray, own: np.ndarray
 ) -> np.ndarray:
-    found, (depth, height, width) = np.zeros(len(own), np.int64), labels.shape
+    found = np.zeros(len(own), np.int64)
     for i in range(len(own)):
         distance = 0.3
         while distance < reach[i] + 0.15 and not found[i]:
-            z = math.floor(places[0, i] + distance * moves[0, i] + 0.5) if len(places) == 3 else 0
-            y = math.floor(places[-2, i] + distance * moves[-2, i] + 0.5)
-            x = math.floor(places[-1, i] + distance * moves[-1, i] + 0.5)
-            if 0 <= z < depth and 0 <= y < height and 0 <= x < width and labels[z, y, x] != own[i]:
-                found[i] = labels[z, y, x]
+            label = _label_along(labels, places, moves, i, distance, own[i])
+            found[i] = label if label != own[i] else 0
             distance += 0.45
     return found
+
+
+@kernel
+def _depths(
+    labels: np.ndarray, places: np.ndarray, moves: np.ndarray, own: np.ndarray
+) -> np.ndarray:
+    # The point itself may lie just outside.
+    depths = np.full(len(own), 2.0)
+    for i in range(len(own)):
+        while depths[i] < _DEEPEST and (
+            _label_along(labels, places, moves, i, depths[i], own[i]) == own[i]
+        ):
+            depths[i] += 1
+    return depths
+
+
+@inline
+def _label_along(
+    labels: np.ndarray, places: np.ndarray, moves: np.ndarray, i: int, distance: float, beyond: int
+) -> int:
+    """The label that far from point `i`, or `beyond` outside the window."""
+    depth, height, width = labels.shape
+    z = math.floor(places[0, i] + distance * moves[0, i] + 0.5) if len(places) == 3 else 0
+    y = math.floor(places[-2, i] + distance * moves[-2, i] + 0.5)
+    x = math.floor(places[-1, i] + distance * moves[-1, i] + 0.5)
+    return labels[z, y, x] if 0 <= z < depth and 0 <= y < height and 0 <= x < width else beyond

@@ -5,15 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_curvature.measuring.edges.finding import Edge, Shape, find_edge
+from napari_curvature.measuring.edges.blur import blunted, blur_shift, tightest_bend
+from napari_curvature.measuring.edges.finding import NARROWEST, approach_edge
+from napari_curvature.measuring.edges.placing import place_edge
 from napari_curvature.measuring.edges.profiles import Window
-from napari_curvature.measuring.edges.scales import FINEST, at_fixed_scale, at_local_scale
-from napari_curvature.measuring.geometry.boundary import Boundary, dot, piece_means
+from napari_curvature.measuring.edges.scales import at_fixed_scale, at_local_scale, error_bars
+from napari_curvature.measuring.edges.witness import mask_offsets
+from napari_curvature.measuring.geometry.boundary import dot, piece_means
 from napari_curvature.measuring.geometry.outline_boundary import Strands
+from napari_curvature.measuring.geometry.reshaping import (
+    Shape,
+    added_curvature,
+    curvature_of,
+    reshaped,
+)
 from napari_curvature.measuring.geometry.samples import Samples
 from napari_curvature.measuring.geometry.surface_boundary import (
-    TENSOR_COLUMNS,
-    TENSOR_ROWS,
     Mesh,
     principal_spread,
 )
@@ -31,11 +38,12 @@ def strands_of(contours: Sequence[tuple[np.ndarray, bool]], pixel: float) -> Str
     starts = np.cumsum([0, *(len(points) for points, _ in contours)])
     rough = Strands(points, starts, np.array([closed for _, closed in contours]))
     even = rough.evened(points[:0])[0]
-    return even.moved(even.smooth(even.points, 2.0, 2, positions=True))
+    return even.moved(even.smooth(even.points, NARROWEST, 2, positions=True))
 
 
 def mesh_of(piece: Samples, pixel: float) -> Mesh:
-    return Mesh(np.ascontiguousarray(piece.points.T) / pixel, piece.faces[:, ::-1])
+    rough = Mesh.of(piece.points.T / pixel, piece.faces[:, ::-1])
+    return rough.evened(rough.points[:0])[0]
 
 
 def refine(
@@ -46,43 +54,52 @@ def refine(
     stain: str,
     sigma: float | None,
 ) -> list[Samples | None]:
-    """Samples for each piece, whose labels are `own`; None where the image shows no edge."""
+    """Samples for each piece, whose labels are `own`; None where the image shows no edge,
+    or only one that would tangle the piece."""
     pixel = pixel_size(image.spacing)
     labels, image = (replace(part, spacing=part.spacing / pixel) for part in (labels, image))
     contacts = labels.neighbours(boundary.points, boundary.normals(), own[boundary.owner])
+    depths = labels.depths(boundary.points, boundary.normals(), own[boundary.owner])
     # Two bodies that touch have no edge between them, but two cells have their membrane.
-    edge = find_edge(boundary, image, stain, (contacts == 0) | (stain == "membrane"))
-    seen = edge.boundary.moved(
-        edge.boundary.smooth(edge.boundary.points, FINEST, 2, positions=True)
-    )
-    sharp = _without_blur(seen, edge)
+    near = approach_edge(boundary, image, stain, (contacts == 0) | (stain == "membrane"), depths)
+    if not near.found.any():
+        return [None] * len(own)
+    edge, boundary = place_edge(near, image, stain), near.boundary
+    shift = blur_shift(near, edge.found)
+    offsets = edge.offsets + shift
+    on_mask = dot(near.origins - boundary.points, boundary.normals())
+    seen = curvature_of(boundary) + added_curvature(boundary, offsets)
+    dispute = added_curvature(boundary, mask_offsets(boundary, on_mask - offsets))
     if sigma is None:
-        estimate = at_local_scale(sharp, edge.noise)
+        estimate = at_local_scale(boundary, np.array([seen, dispute]), edge.noise)
     else:
-        estimate = at_fixed_scale(sharp, edge.noise, sigma / pixel)
-    final = sharp.moved(estimate.points)
-    normals = final.normals()
-    shift = dot(final.points - seen.smooth(seen.points, 2.0, 2, positions=True), normals)
+        estimate = at_fixed_scale(boundary, np.array([seen, dispute]), edge.noise, sigma / pixel)
+    tightest = tightest_bend(near)
+    wanted = blunted(boundary, estimate.curvature, tightest)
+    scales = np.exp(piece_means(boundary, np.log(estimate.scale), boundary.weights))
+    final, sound = reshaped(boundary, wanted, offsets, scales).untangled()
+    # What is reported is the curvature of what is returned, without its triangles' own noise.
+    curvature = wanted + final.smooth((curvature_of(final) - wanted)[None], NARROWEST)[0]
+    curvature, normals = np.clip(curvature, -tightest, tightest), final.normals()
     # Masks that stop short of a membrane do so on both of its sides.
-    gap = 2 * np.maximum(dot(final.points - edge.origins, normals), 0) * (stain == "membrane")
+    gap = 2 * np.maximum(dot(final.points - near.origins, normals), 0) * (stain == "membrane")
     extras = {
-        "curvature_error": estimate.error / pixel,
-        "neighbour": labels.neighbours(edge.origins, normals, own[final.owner], gap),
-        "on_edge": edge.found,
+        "curvature_error": error_bars(final, estimate.variance, curvature) / pixel,
+        "neighbour": labels.neighbours(near.origins, normals, own[final.owner], gap),
+        "on_edge": edge.visible,
         "scale": estimate.scale * pixel,
     }
     # The end of a cut outline moves along its normal, which may lead out of the image.
-    points, bending = image.held_inside(final.points).T * pixel, estimate.bending / pixel
+    points, curvature = image.held_inside(final.points).T * pixel, curvature / pixel
     weights = final.weights * pixel ** (len(normals) - 1)
     pieces: list[Samples | None] = []
     starts = np.searchsorted(final.owner, np.arange(len(own) + 1))
-    scales = np.exp(np.add.reduceat(np.log(extras["scale"]), starts[:-1]) / np.diff(starts))
     for number, part in enumerate(map(slice, starts[:-1], starts[1:])):
         piece = Samples(
             points[part],
             weights[part],
-            {"curvature": bending[0, part]},
-            sigma or float(scales[number]),
+            {"curvature": curvature[part]},
+            sigma or float(scales[number] * pixel),
             extras={name: values[part] for name, values in extras.items()},
             normals=normals.T[part],
             blur_shift=shift[part] * pixel,
@@ -90,35 +107,10 @@ def refine(
         if isinstance(final, Strands):
             piece.closed = bool(final.closed[number])
         elif isinstance(final, Mesh):
-            spread = principal_spread(bending[1:], normals)
-            piece.values = surface_values(bending[0] + spread, bending[0] - spread)
-            deficits = areas_and_angle_deficits(points, final.faces)[1]
+            spread = principal_spread(final.smooth(final.bending()[1:], NARROWEST, 2), normals)
+            spread = np.minimum(spread / pixel, tightest / pixel - abs(curvature))
+            piece.values = surface_values(curvature + spread, curvature - spread)
+            piece.weights, deficits = areas_and_angle_deficits(points, final.faces)
             piece.faces, piece.total_gaussian = final.faces[:, ::-1], deficits @ (1 - final.cut())
-        pieces.append(piece if edge.found[part].any() else None)
+        pieces.append(piece if sound[number] and edge.found[part].any() else None)
     return pieces
-
-
-def _without_blur(seen: Shape, edge: Edge[Shape]) -> Shape:
-    """Blur draws an edge toward its centre of curvature. Move it back."""
-    normals = seen.normals()
-    # Undoing a wide blur at a fine scale would only raise the noise.
-    widths = np.maximum(1.4 * np.sqrt(piece_means(seen, edge.blur[-1], seen.weights)), 2)
-    bending = seen.smooth(seen.bending(), widths, 2)
-    limit = np.sqrt(dot(edge.blur, normals**2)) / 2
-    shift = np.clip(_pull(bending, normals, edge.blur), -limit, limit)
-    shift *= _share_found(seen, edge.found)
-    return seen.moved(seen.points + shift * normals)
-
-
-def _pull(bending: np.ndarray, normals: np.ndarray, blur: np.ndarray) -> np.ndarray:
-    """Half the curvature times the blur's variance along the boundary, in each direction."""
-    across = dot(blur, normals**2) + 1e-12
-    if len(normals) == 2:
-        return bending[0] * blur[0] * blur[1] / across / 2
-    lean = blur * normals
-    mixed = lean[TENSOR_ROWS] * lean[TENSOR_COLUMNS] / across
-    return dot(blur - mixed[:3], bending[1:4]) / 2 - dot(mixed[3:], bending[4:])
-
-
-def _share_found(boundary: Boundary, found: np.ndarray) -> np.ndarray | float:
-    return 1.0 if found.all() else boundary.smooth(found[None].astype(float), 2.0)[0]

@@ -6,6 +6,7 @@ Values at the points are rows: (k, n). Lengths are in pixels.
 from typing import Protocol, Self
 
 import numpy as np
+from scipy.sparse import csc_array
 
 
 class Boundary(Protocol):
@@ -24,6 +25,10 @@ class Boundary(Protocol):
     @property
     def radii(self) -> np.ndarray:
         """For each piece, the radius of the circle or sphere of its size."""
+
+    @property
+    def stiffness(self) -> csc_array:
+        """Minus the Laplacian along the boundary, times `weights`."""
 
     def cut(self) -> np.ndarray:
         """1 at the points where the image's border ends a piece, else 0."""
@@ -51,8 +56,11 @@ class Boundary(Protocol):
     def moved(self, points: np.ndarray) -> Self:
         """The same pieces through other points."""
 
+    def untangled(self) -> tuple[Self, np.ndarray]:
+        """Without its folds, as far as they can be undone; and whether each piece is sound."""
+
     def evened(self, carried: np.ndarray) -> tuple[Self, np.ndarray]:
-        """The same pieces, resampled if they need it, and the rows `carried` at the new points."""
+        """The same pieces with evenly spread points, and the rows `carried` at those."""
 
 
 def piece_means(boundary: Boundary, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -71,3 +79,16 @@ def mean_nearby(
 
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->j", a, b)
+
+
+def averaged(boundary: Boundary, width: float | np.ndarray) -> float | np.ndarray:
+    """The length or area that a Gaussian averages noise over."""
+    return (2 * np.sqrt(np.pi) * width) ** (len(boundary.points) - 1)
+
+
+def springs(first: np.ndarray, second: np.ndarray, strengths: np.ndarray, count: int) -> csc_array:
+    """The stiffness of `count` points that are joined in pairs."""
+    ends, others = np.concatenate([first, second]), np.concatenate([second, first])
+    both, own = np.tile(strengths, 2), np.arange(count)
+    values = np.concatenate([-both, np.bincount(ends, both, count)])
+    return csc_array((values, (np.append(ends, own), np.append(others, own))), (count, count))

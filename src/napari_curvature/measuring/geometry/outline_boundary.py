@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from napari_curvature.kernels.jit import kernel
-from napari_curvature.measuring.geometry.boundary import dot
+from napari_curvature.measuring.geometry.boundary import springs
 from napari_curvature.measuring.geometry.line_filters import (
     convolve_line,
     distances_along,
@@ -43,6 +44,14 @@ class Strands:
     def radii(self) -> np.ndarray:
         return np.diff(self.starts) / (2 * np.pi)
 
+    @cached_property
+    def stiffness(self) -> csc_array:
+        here = np.arange(len(self.owner))
+        ahead, last = here + 1, self.starts[1:] - 1
+        ahead[last] = np.where(self.closed, self.starts[:-1], last)
+        sides = np.hypot(*(self.points[:, ahead] - self.points))
+        return springs(here, ahead, (ahead != here) / (sides + 1e-6), len(here))
+
     def cut(self) -> np.ndarray:
         ends = np.zeros(len(self.owner))
         ends[self.starts[:-1][~self.closed]] = ends[self.starts[1:][~self.closed] - 1] = 1
@@ -52,11 +61,7 @@ class Strands:
         return self._sides[:2]
 
     def bending(self) -> np.ndarray:
-        # Noise crumples a line, which adds length but no bend.
-        normals, lengths = self.normals(), self._sides[4]
-        heading = self.smooth(normals * lengths, 4.0)
-        straight = lengths * dot(normals, heading) / (np.hypot(*heading) + 1e-12)
-        return self._sides[3:4] / np.maximum(self.smooth(straight[None], 2.0), 0.2)
+        return self._sides[3:4] / self.weights
 
     def smooth(
         self,
@@ -72,6 +77,9 @@ class Strands:
 
     def moved(self, points: np.ndarray) -> "Strands":
         return replace(self, points=np.ascontiguousarray(points))
+
+    def untangled(self) -> tuple["Strands", np.ndarray]:
+        return self, ~_crosses_itself(self.points, self.starts)
 
     def evened(self, carried: np.ndarray) -> tuple["Strands", np.ndarray]:
         rows, starts = _evened(
@@ -105,7 +113,7 @@ def _smooth(
 def _normals_lengths_turns(
     points: np.ndarray, starts: np.ndarray, closed: np.ndarray
 ) -> np.ndarray:
-    out = np.zeros((5, points.shape[1]))
+    out = np.zeros((4, points.shape[1]))
     y, x = points[0], points[1]
     for piece in range(len(closed)):
         first, last = starts[piece], starts[piece + 1] - 1
@@ -117,9 +125,27 @@ def _normals_lengths_turns(
             chord = math.sqrt((ay + by) ** 2 + (ax + bx) ** 2) + 1e-12
             out[0, i], out[1, i] = (ax + bx) / chord, -(ay + by) / chord
             out[2, i] = (math.sqrt(ay * ay + ax * ax) + math.sqrt(by * by + bx * bx)) / 2 + 1e-12
-            out[4, i] = chord / 2
             out[3, i] = math.atan2(ay * bx - ax * by, ay * by + ax * bx)
     return out
+
+
+@kernel
+def _crosses_itself(points: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    crossed, y, x = np.zeros(len(starts) - 1, np.bool_), points[0], points[1]
+    for piece in range(len(crossed)):
+        last, longest = starts[piece + 1] - 1, 1e-9
+        for i in range(starts[piece], last):
+            longest = max(longest, math.hypot(y[i + 1] - y[i], x[i + 1] - x[i]))
+        for i in range(starts[piece], last):
+            ay, ax, j = y[i + 1] - y[i], x[i + 1] - x[i], i + 2
+            while j < last:
+                by, bx, cy, cx = y[j + 1] - y[j], x[j + 1] - x[j], y[j] - y[i], x[j] - x[i]
+                turn = ay * bx - ax * by
+                along_a, along_b = (cy * bx - cx * by) * turn, (cy * ax - cx * ay) * turn
+                crossed[piece] |= 0 < along_a < turn**2 and 0 < along_b < turn**2
+                # Sides that are far away cannot come near within the next few.
+                j += max(int(math.sqrt(cy * cy + cx * cx) / longest) - 2, 1)
+    return crossed
 
 
 @kernel

@@ -5,29 +5,74 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csc_array, csr_array
 
 from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.kernels.jit import kernel
-from napari_curvature.measuring.geometry.boundary import dot
+from napari_curvature.measuring.geometry.boundary import dot, springs
 
 # The entries of a symmetric tensor, as `bending` lists them.
 TENSOR_ROWS, TENSOR_COLUMNS = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
 
 
+# Rounds of moving each vertex toward its neighbours' mean, along the surface.
+_EVENINGS = 8
+# A triangle is folded if the cosine between it and those around it is below this. Undoing that
+# is tried this many times.
+_FOLDED, _MENDINGS = 0.3, 8
+
+
+class Faces:
+    """How triangles are joined, which stays the same while their vertices move."""
+
+    def __init__(self, corners: np.ndarray, count: int) -> None:
+        """`corners` is (m, 3), anticlockwise from outside."""
+        self.corners, self._count = corners, count
+
+    @cached_property
+    def rim(self) -> np.ndarray:
+        # Around an inner vertex, the corners that follow it are the corners that precede it.
+        turn = np.roll(self.corners, 1, 1) - np.roll(self.corners, -1, 1)
+        return (np.bincount(self.corners.ravel(), turn.ravel(), self._count) != 0).astype(float)
+
+    @cached_property
+    def to_vertices(self) -> csr_array:
+        """Gives each corner a third."""
+        whose = self.corners.ravel(), np.arange(self.corners.size) // 3
+        thirds = np.full(self.corners.size, 1 / 3)
+        return csr_array((thirds, whose), (self._count, len(self.corners)))
+
+    def blend(self, rows: np.ndarray) -> np.ndarray:
+        """The mean over the triangles around each vertex."""
+        share = self.to_vertices
+        return (share @ (share.T @ rows.T)).T / np.maximum(share.sum(axis=1), 1e-9)
+
+
 @dataclass
 class Mesh:
     points: np.ndarray
-    faces: np.ndarray
-    """(m, 3), anticlockwise from outside."""
+    joints: Faces
+
+    @classmethod
+    def of(cls, points: np.ndarray, faces: np.ndarray) -> "Mesh":
+        return cls(np.ascontiguousarray(points), Faces(faces, points.shape[1]))
+
+    @property
+    def faces(self) -> np.ndarray:
+        return self.joints.corners
 
     @cached_property
     def owner(self) -> np.ndarray:
         return np.zeros(self.points.shape[1], int)
 
     @cached_property
-    def _area_vectors(self) -> np.ndarray:
+    def _face_vectors(self) -> np.ndarray:
         a, b, c = (self.points[:, corner] for corner in self.faces.T)
-        return self._gathered(np.cross(b - a, c - a, axis=0) / 2)
+        return np.cross(b - a, c - a, axis=0) / 2
+
+    @cached_property
+    def _area_vectors(self) -> np.ndarray:
+        return self._gathered(self._face_vectors)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -35,16 +80,23 @@ class Mesh:
 
     @cached_property
     def _normals(self) -> np.ndarray:
-        return _unit(self.smooth(self._area_vectors / self.weights, 1.0))
+        return _unit(self.joints.blend(self._area_vectors))
 
     @property
     def radii(self) -> np.ndarray:
         return np.sqrt([self.weights.sum() / (4 * np.pi)])
 
+    @cached_property
+    def stiffness(self) -> csc_array:
+        """Each side pulls by half the cotangents of the angles that face it."""
+        a, b, c = (self.points[:, corner] for corner in self.faces.T)
+        twice_area = 2 * np.linalg.norm(self._face_vectors, axis=0) + 1e-9
+        facing = np.array([dot(b - a, c - a), dot(c - b, a - b), dot(a - c, b - c)]) / twice_area
+        first, second = self.faces.T[[1, 2, 0]].ravel(), self.faces.T[[2, 0, 1]].ravel()
+        return springs(first, second, facing.ravel() / 2, len(self.owner))
+
     def cut(self) -> np.ndarray:
-        # Around an inner vertex, the corners that follow it are the corners that precede it.
-        turn = np.roll(self.faces, 1, 1) - np.roll(self.faces, -1, 1)
-        return (np.bincount(self.faces.ravel(), turn.ravel(), len(self.owner)) != 0).astype(float)
+        return self.joints.rim
 
     def normals(self) -> np.ndarray:
         return self._normals
@@ -61,10 +113,7 @@ class Mesh:
             flux += normals[k][:, None] * across
         tensor = (flux + flux.swapaxes(0, 1))[TENSOR_ROWS, TENSOR_COLUMNS] / 2
         tensor = self._gathered(tensor) / self.weights
-        # Noise crumples the mesh, which adds area but no bend.
-        rough = self._area_vectors / self.weights
-        flatness = self.smooth(dot(rough, _unit(self.smooth(rough, 2.5, 2)))[None], 2.0)
-        return np.vstack([tensor[:3].sum(axis=0) / 2, tensor]) / np.maximum(flatness, 0.5)
+        return np.vstack([tensor[:3].sum(axis=0) / 2, tensor])
 
     def smooth(
         self,
@@ -92,19 +141,41 @@ class Mesh:
         total, left = blurred(np.ones(len(self.owner))), rows - rows.mean(axis=1, keepdims=True)
         for _ in range(order):
             left = left - np.array([blurred(row) for row in left]) / total
-        # A mean of positions would also draw a cut edge back along the surface.
-        return rows - (dot(left, self._normals) * self._normals if positions else left)
+        if positions and self.cut().any():
+            # A mean of positions would also draw a cut edge back along the surface.
+            normals = _unit(np.array([blurred(row) for row in self._normals]))
+            left = dot(left, normals) * normals
+        return rows - left
 
     def moved(self, points: np.ndarray) -> "Mesh":
         return replace(self, points=np.ascontiguousarray(points))
 
+    def untangled(self) -> tuple["Mesh", np.ndarray]:
+        """Vertices near a fold go to their neighbours' mean, over a patch that grows."""
+        mesh, loose = self, np.zeros(len(self.owner), bool)[None]
+        for _ in range(_MENDINGS):
+            facing = mesh._normals[:, self.faces].sum(axis=2)
+            folded = dot(_unit(mesh._face_vectors), _unit(facing)) < _FOLDED
+            if not folded.any():
+                return mesh, np.array([True])
+            loose = self.joints.blend(loose + self._gathered(folded[None])) > 0
+            points = mesh.points
+            for _ in range(_EVENINGS):
+                points = np.where(loose, self.joints.blend(points), points)
+            mesh = mesh.moved(points)
+        return mesh, np.array([False])
+
     def evened(self, carried: np.ndarray) -> tuple["Mesh", np.ndarray]:
-        return self, carried
+        """Points that crowd together would soon fold over each other."""
+        points, normals, free = self.points, self._normals, 1 - self.cut()
+        for _ in range(_EVENINGS):
+            normals = _unit(self.joints.blend(normals))
+            move = (self.joints.blend(points) - points) * free
+            points = points + move - dot(move, normals) * normals
+        return self.moved(points), carried
 
     def _gathered(self, of_faces: np.ndarray) -> np.ndarray:
-        """Give each corner a third."""
-        corners, count = self.faces.ravel(), len(self.owner)
-        return np.array([np.bincount(corners, np.repeat(row / 3, 3), count) for row in of_faces])
+        return (self.joints.to_vertices @ of_faces.T).T
 
 
 def principal_spread(tensor: np.ndarray, normals: np.ndarray) -> np.ndarray:

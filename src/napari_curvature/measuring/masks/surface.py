@@ -2,7 +2,9 @@
 
 The mesh comes from a lightly smoothed mask. Its curvatures are those of the level sets of a
 strongly smoothed one, read where the mesh lies. So smoothing does not shrink what is measured:
-around a ball or a tube the level sets are concentric at any scale.
+around a ball or a tube the level sets are concentric at any scale. In narrow gaps and on thin
+parts they may not follow the surface at all, and there the mesh's own curvature stands in. No
+bend is tighter than a voxel.
 """
 
 from collections.abc import Sequence
@@ -14,12 +16,15 @@ from skimage.measure import marching_cubes
 from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.kernels.level_set import Quantity, level_set_curvature
 from napari_curvature.measuring.geometry.samples import Samples
-from napari_curvature.measuring.geometry.surface_boundary import Mesh
+from napari_curvature.measuring.geometry.surface_boundary import Mesh, principal_spread
 
 # The automatic scale, in units of sqrt(thickness * voxel size).
 _SCALE = 0.68
 # The curvature's error from rounding to voxels, at a scale of one voxel.
 _ROUNDING = 0.06
+# A level set follows the surface where the cosine between their normals is above this. Elsewhere
+# the mesh's own curvature is averaged over this many rings of triangles.
+_ALONG, _BLENDS = 0.5, 6
 _FEWEST_VOXELS, _FEWEST_PLANES = 60, 3
 
 
@@ -53,7 +58,13 @@ def measure_surface(
         )
         for q in (Quantity.MAXIMUM, Quantity.MINIMUM)
     )
-    points = vertices * sizes
+    points, normals = vertices * sizes, slopes * (sizes.min() / sizes)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12
+    astray = ~_follows(field, vertices + margins, normals, sizes)
+    astray |= np.maximum(largest, -smallest) > 1 / sizes.min()
+    if astray.any():
+        own = _own_curvatures(Mesh.of(points.T / sizes.min(), faces[:, ::-1])) / sizes.min()
+        largest, smallest = np.where(astray, own, [largest, smallest])
     areas, deficits = areas_and_angle_deficits(points, faces)
     # Near a cut the blur has mixed in what may lie beyond the image.
     distances = np.stack([points, (np.array(mask.shape) - 1) * sizes - points], axis=-1)
@@ -63,15 +74,43 @@ def measure_surface(
     faces = (np.cumsum(kept) - 1)[faces[kept[faces].all(axis=1)]]
     values = surface_values(largest[kept], smallest[kept])
     piece = Samples(points[kept], areas[kept], values, sigma, True, faces, deficits[kept].sum())
-    normals = slopes[kept] * (sizes.min() / sizes)
-    piece.normals = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12)
+    piece.normals = normals[kept]
     piece.extras["curvature_error"] = _error(piece, sizes)
     return [piece]
 
 
+def _follows(
+    field: np.ndarray, places: np.ndarray, normals: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    """Whether the field's level set through each place runs along the surface there."""
+    falls = (
+        np.array(
+            [
+                np.subtract(
+                    *(ndimage.map_coordinates(field, (places + s).T, order=1) for s in (-m, m))
+                )
+                for m in np.eye(3) / 2
+            ]
+        ).T
+        / sizes
+    )
+    return (falls * normals).sum(axis=1) > _ALONG * np.linalg.norm(falls, axis=1)
+
+
+def _own_curvatures(mesh: Mesh) -> np.ndarray:
+    """The largest and smallest, averaged along the mesh so that a sheet's faces stay apart."""
+    bending = mesh.bending() * mesh.weights
+    rows = np.vstack([bending, mesh.weights])
+    for _ in range(_BLENDS):
+        rows = mesh.joints.blend(rows)
+    bending = rows[:-1] / (rows[-1] + 1e-12)
+    spread = principal_spread(bending[1:], mesh.normals())
+    return np.clip([bending[0] + spread, bending[0] - spread], -1, 1)
+
+
 def _error(piece: Samples, sizes: np.ndarray) -> np.ndarray:
     """Rounding to voxels, and what smoothing took: judged by what smoothing again would take."""
-    mesh, width = Mesh(piece.points.T.copy() / sizes.min(), piece.faces), piece.sigma / sizes.min()
+    mesh, width = Mesh.of(piece.points.T / sizes.min(), piece.faces), piece.sigma / sizes.min()
     bend = piece.values["curvature"][None]
     lost = mesh.smooth((bend - mesh.smooth(bend, width)) ** 2, width)[0]
     return np.sqrt((_ROUNDING * sizes.max() * sizes.min() / piece.sigma**3) ** 2 + 4 * abs(lost))

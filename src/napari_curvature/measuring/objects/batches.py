@@ -70,18 +70,20 @@ class Batch:
         self._labels = Window(values, corner_of(self._region), self._spacing)
 
     def stain_votes(self) -> np.ndarray:
-        rough = [piece for _, pieces in self._from_masks(None) for piece in pieces]
-        if not rough or self._scene.image is None:
+        found = [(one.label, piece) for one, pieces in self._from_masks(None) for piece in pieces]
+        if not found or self._scene.image is None:
             return np.zeros(len(STAINS))
-        return votes(self._boundary(rough), self._scene.image.window(self._region), self._pixel)
+        boundary = self._boundary([piece for _, piece in found])
+        own, image = np.array([label for label, _ in found]), self._scene.image.window(self._region)
+        return votes(boundary, image, self._pixel, own, self._labels)
 
     def measure(self, sigma: float | None, stain: str | None, band: Band) -> list[Measured]:
-        """Without a `stain`, the masks are measured as they are."""
-        found = list(self._from_masks(None if stain else sigma))
+        """Without a `stain`, or with "whole", the masks are measured as they are."""
+        found = list(self._from_masks(None if stain and stain != "whole" else sigma))
         owners = [one for one, pieces in found for _ in pieces]
         rough = [piece for _, pieces in found for piece in pieces]
         refined: list[Samples | None] = [None] * len(rough)
-        if rough and stain and self._scene.image:
+        if rough and stain and stain != "whole" and self._scene.image:
             own, image = np.array([one.label for one in owners]), self._scene.image
             boundary = self._boundary(rough)
             refined = refine(boundary, own, self._labels, image.window(self._region), stain, sigma)

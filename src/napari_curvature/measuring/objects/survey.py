@@ -35,11 +35,14 @@ class _Note(NamedTuple):
     parts: int
     measured: bool
     on_edge: bool
+    is_faint: bool
 
     @classmethod
     def of(cls, one: Measured) -> "_Note":
-        on_edge = bool(one.stain) and any(piece.extras["on_edge"].any() for piece in one.pieces)
-        return cls(one.label, one.parts, bool(one.pieces), on_edge)
+        extras = [piece.extras for piece in one.pieces if one.stain]
+        shown = sum(int(e["on_edge"].sum()) for e in extras)
+        hidden = sum(int((~e["on_edge"] & (e["neighbour"] == 0)).sum()) for e in extras)
+        return cls(one.label, one.parts, bool(one.pieces), shown > 0, hidden > shown)
 
 
 class Survey:
@@ -66,6 +69,7 @@ class Survey:
         self.grid, self.split = grid, bool(split) or (one_value and expects_one_piece)
         self.sigma = None if sigma is None else check_number("sigma", sigma)
         self.stain = check_choice("stain", stain, ["auto", *STAINS])
+        self._undecided = self.stain in ("auto", "whole")
         self.image = None if image is None else self._like_labels(image, "image")
         self.channels = {
             name: self._like_labels(array, name)
@@ -93,7 +97,7 @@ class Survey:
                     boxes = bounding_boxes(scene.labels, self.grid.frame_shape)
                 batches = batches_of({k: v for k, v in boxes.items() if only is None or k in only})
                 blank &= scene.image is not None and scene.image.is_blank
-                if scene.image and self.stain == "auto":
+                if scene.image and self._undecided:
                     self._choose_stain(scene, batches)
                 with stage(0.1, 1):
                     done = run_tasks([partial(self._measure, scene, b, digest) for b in batches])
@@ -143,7 +147,7 @@ class Survey:
         )
 
     def _choose_stain(self, scene: Scene, batches: list[dict[int, Region]]) -> None:
-        """It stays "auto" until a frame shows something."""
+        """It stays undecided until a frame shows something."""
         largest = sorted(batches, key=_bulk, reverse=True)[:_VOTING_BATCHES]
         share = _VOTERS // max(len(largest), 1)
         tally = np.zeros(len(STAINS))
@@ -151,9 +155,14 @@ class Survey:
             tally += Batch(
                 scene, dict(list(boxes.items())[:: -(-len(boxes) // share)])
             ).stain_votes()
+        if self.stain == "whole":
+            # A bright cortex is a part of the cell, which ends at its outer flank.
+            tally[0], tally[1] = tally[0] + tally[1], 0
         if tally.any():
-            self.stain = list(STAINS)[int(tally.argmax())]
-            remark(f"The image shows {STAINS[self.stain]}: measured with stain={self.stain!r}.")
+            self.stain, self._undecided = list(STAINS)[int(tally.argmax())], False
+            done = f"measured with stain={self.stain!r}"
+            done = "the labels were measured as they are" if self.stain == "whole" else done
+            remark(f"The image shows {STAINS[self.stain]}: {done}.")
 
     def _measure(
         self,
@@ -175,9 +184,15 @@ class Survey:
                     "image is blank, so it shows no edges: give the image that was segmented, "
                     "or leave it out to measure the labels alone."
                 )
+            if self.stain != "whole":
+                remark(
+                    "The image shows no edge at any outline, so the labels were measured as they "
+                    "are. Check that it is the channel that was segmented, and check stain."
+                )
+        elif self.image is not None and (faint := sum(note.is_faint for note in notes)):
             remark(
-                "The image shows no edge at any outline, so the labels were measured as they are. "
-                "Check that it is the channel that was segmented, and check stain."
+                f"{faint} of {len(notes)} objects show an edge along less than half of their free "
+                "outline, so their shape rests on the labels: see edge_fraction."
             )
         if self.expects_one_piece and (scattered := [note for note in notes if note.parts > 1]):
             worst = max(scattered, key=lambda note: note.parts)

@@ -1,0 +1,50 @@
+"""Noise along a boundary, as a density: its variance times the length or area that it is the mean
+of. Lengths are in pixels."""
+
+from functools import cache
+
+import numpy as np
+
+from napari_curvature.measuring.geometry.boundary import Boundary, mean_nearby, piece_means
+
+WAVES = np.geomspace(1e-3, np.pi, 400)
+GRAINS = (1.0, 2.0)
+"""The widths at which scatter is read: that of photon noise, and that of texture."""
+# How far the noise is taken to be alike, by dimension: far enough for a few dozen samples.
+_ALIKE = {2: 32.0, 3: 6.0}
+# A lone step in brightness says nothing about the noise far from it, so power counts up to three
+# standard deviations. Where few points are valid, the piece's mean joins in with this weight.
+_OUTLIER, _WHOLE_PIECE = 9.0, 0.2
+
+
+def noise_density(
+    boundary: Boundary, values: np.ndarray, valid: np.ndarray, width: float
+) -> np.ndarray:
+    """The density of the white noise that would vary as `values` do over about `width`."""
+    ndim = len(boundary.points)
+    fine = mean_nearby(boundary, values, valid, width)
+    power = (fine - mean_nearby(boundary, fine, valid, 2 * width)) ** 2
+    typical = piece_means(boundary, power, valid * boundary.weights)[boundary.owner]
+    rows = np.array([np.minimum(power, _OUTLIER * typical) * valid, valid], float)
+    total, share = boundary.smooth(rows, _ALIKE[ndim])
+    return (
+        np.maximum(total + _WHOLE_PIECE * typical, 0)
+        / (share + _WHOLE_PIECE)
+        / _band_variance(width, ndim)
+    )
+
+
+def passed(width: float, order: int = 1) -> np.ndarray:
+    """What `Boundary.smooth` leaves of each of `WAVES`."""
+    return 1 - (1 - np.exp(-((WAVES * width) ** 2) / 2)) ** order
+
+
+def variance_after(response: np.ndarray, ndim: int) -> float:
+    """Of white noise of density 1, on a line or a surface, after a filter."""
+    modes = 1 / np.pi if ndim == 2 else WAVES / (2 * np.pi)
+    return float(np.trapezoid(response**2 * modes, WAVES))
+
+
+@cache
+def _band_variance(width: float, ndim: int) -> float:
+    return variance_after(passed(width) * (1 - passed(2 * width)), ndim)

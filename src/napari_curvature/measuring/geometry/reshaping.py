@@ -1,0 +1,67 @@
+"""From small moves of a smooth boundary to its curvature, and back. Lengths are in pixels."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from scipy.sparse import csc_array, diags_array
+from scipy.sparse.linalg import cg, splu
+
+from napari_curvature.measuring.geometry.boundary import Boundary, dot, mean_nearby
+
+Shape = TypeVar("Shape", bound=Boundary)
+
+# Curvature leaves place and size loose, so they are held to the data: over this share of the
+# radius at most. A spring of one over that width squared is then just more than a ball needs.
+_LOOSEST = 0.4
+# The steps taken; the longest, which only a tangle reaches; and how well each is solved.
+_STEPS, _LONGEST, _TOLERANCE, _MOST_ITERATIONS = 3, 8.0, 1e-3, 500
+# Each point keeps its turn while its sides shrink or grow by up to this factor. Keeping its
+# curvature would blow up a tip, and keeping its turn at any cost would collapse one.
+_STRETCH = 1.25
+# A cut takes after the points this near.
+_BESIDE = 2.0
+
+
+def curvature_of(boundary: Boundary) -> np.ndarray:
+    """As the points have it, unsmoothed. A cut has none, and takes after the points beside it."""
+    pull = (boundary.stiffness @ boundary.points.T).T
+    bend = dot(pull, boundary.normals()) / (len(pull) - 1) / boundary.weights
+    cut = boundary.cut() > 0
+    return np.where(cut, mean_nearby(boundary, bend, ~cut, _BESIDE), bend) if cut.any() else bend
+
+
+def added_curvature(boundary: Boundary, offsets: np.ndarray) -> np.ndarray:
+    """From how `offsets` vary along the boundary. It is linear, so their noise averages
+    out, whereas a boundary that was really moved would crumple."""
+    change = boundary.stiffness @ offsets / boundary.weights
+    return change / (len(boundary.points) - 1)
+
+
+def reshaped(
+    boundary: Shape, curvature: np.ndarray, offsets: np.ndarray, widths: np.ndarray
+) -> Shape:
+    """The boundary that has this `curvature`, and lies `offsets` further out in the mean over each
+    piece's `widths`."""
+    ndim, widths = len(boundary.points), np.minimum(widths, _LOOSEST * boundary.radii)
+    hold = 1 / widths[boundary.owner] ** 2
+    aim = boundary.points + offsets * boundary.normals()
+    solve = _solver((boundary.stiffness + diags_array(hold * boundary.weights)).tocsc(), ndim)
+    first = boundary.weights
+    for _ in range(_STEPS):
+        normals = boundary.normals()
+        away = boundary.smooth(dot(aim - boundary.points, normals)[None], widths)[0]
+        shrunk = np.clip((first / boundary.weights) ** (1 / (ndim - 1)), 1 / _STRETCH, _STRETCH)
+        missing = (ndim - 1) * (curvature * shrunk - curvature_of(boundary)) * (1 - boundary.cut())
+        force = (missing + hold * away) * boundary.weights * normals
+        boundary = boundary.moved(boundary.points + np.clip(solve(force), -_LONGEST, _LONGEST))
+    return boundary
+
+
+def _solver(matrix: csc_array, ndim: int) -> Callable[[np.ndarray], np.ndarray]:
+    """For rows. Outlines factorise without fill, each on its own, but a porous surface does not."""
+    if ndim == 2:
+        factors = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0)
+        return lambda rows: factors.solve(rows.T).T
+    options = {"M": diags_array(1 / matrix.diagonal()), "maxiter": _MOST_ITERATIONS}
+    return lambda rows: np.array([cg(matrix.T, row, rtol=_TOLERANCE, **options)[0] for row in rows])
