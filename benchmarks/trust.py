@@ -115,6 +115,18 @@ def movie(data):
         yield title, *(f"{q:.0%}" for q in steps.quantile([0.5, 0.9, 0.99]))
 
 
+def kappa(data):
+    """Kappa's own test images, whose sine is 6 sin(2 pi x / 15) in micrometres."""
+    for path in sorted(data.glob("filaments/*.tif")):
+        size = float(path.stem.split("_")[1].removesuffix("um"))
+        found = nc.trace_filaments(imread(path), spacing=(size, size))
+        wave, bend = 2 * np.pi / 15, found.points.curvature
+        phase = wave * found.points.x
+        truth = abs(np.sin(phase)) / (1 + (6 * wave * np.cos(phase)) ** 2) ** 1.5
+        fit = bend.corr(truth) if "sine" in path.stem else ""
+        yield path.stem, len(found.table), fit, bend.max(), found.table.curvature_mean[0]
+
+
 def main(data):
     if not data:
         return
@@ -125,3 +137,5 @@ def main(data):
         table("Real nuclei with their labels", ["", "With `image`"], outlines(data))
         header = ["From", "Median", "90th percentile", "99th"]
         table("Change of bending energy between frames", header, movie(data))
+        header = ["Image", "Pieces", "Correlation", "Peak", "Mean"]
+        table("Kappa's filaments, per um", header, kappa(data), digits=3)

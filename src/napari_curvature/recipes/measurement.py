@@ -10,6 +10,7 @@ import pandas as pd
 
 from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.measuring.filaments.function import trace_filaments
+from napari_curvature.measuring.geometry.open_smoothing import signed_curvature
 from napari_curvature.measuring.geometry.samples import Measured, Samples
 from napari_curvature.measuring.objects.function import measure_curvature
 from napari_curvature.measuring.objects.result import Measurement
@@ -76,6 +77,10 @@ class _Traced(Measurement):
         return super().points.drop(columns="piece")
 
 
+def _signs(points: np.ndarray) -> dict[str, np.ndarray]:
+    return {"signed_curvature": signed_curvature(points)} if points.shape[1] == 2 else {}
+
+
 def trace(image: Stack, parameters: dict[str, Any]) -> Measurement:
     """Filaments as measured objects. `parameters` are those of `trace_filaments`."""
     image = grey(image) or image
@@ -91,7 +96,11 @@ def trace(image: Stack, parameters: dict[str, Any]) -> Measurement:
         Measured(
             row["label"],
             tuple(row[name] for name in names),
-            [Samples(points, weights, {"curvature": bend}, row["sigma"], closed=False)],
+            [
+                Samples(
+                    points, weights, {"curvature": bend}, row["sigma"], False, extras=_signs(points)
+                )
+            ],
             row["touches_border"],
         )
         for row, (points, weights, bend) in zip(found.table.to_dict("records"), parts, strict=False)

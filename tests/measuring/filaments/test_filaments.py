@@ -153,3 +153,46 @@ def test_a_polygon_snaps_to_an_edge_in_oblong_pixels(rng, sign, order):
 def test_bad_clicks_are_named(clicks, shape, message):
     with pytest.raises(ValueError, match=message):
         nc.snap_path(clicks, np.ones(shape))
+
+
+def sine_curvature(x, height, period):
+    wave = 2 * np.pi / period
+    slope, bend = height * wave * np.cos(wave * x), -height * wave**2 * np.sin(wave * x)
+    return bend / (1 + slope**2) ** 1.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wave_stays_one_line_through_its_tightest_bends_and_they_have_a_sign(seed):
+    x = np.linspace(10, 130, 4000)
+    y = 50 + 30 * np.sin(2 * np.pi * x / 80)
+    dye = np.histogram2d(
+        y,
+        x,
+        (100, 140),
+        [(-0.5, 99.5), (-0.5, 139.5)],
+        weights=np.hypot(np.gradient(x), np.gradient(y)),
+    )[0]
+    image = np.random.default_rng(seed).poisson(10 + 400 * ndimage.gaussian_filter(dye, 1.3))
+    with collected_remarks() as heard:
+        found = nc.trace_filaments(image, spacing=(0.5, 0.5))
+    assert "px" not in heard[0]
+    assert len(found.table) == 1
+    # y points down the screen, so a curve that runs right and bends toward +y turns clockwise.
+    truth = 2 * sine_curvature(2 * found.points.x, 30, 80)
+    assert np.corrcoef(truth, found.points.signed_curvature)[0, 1] > 0.97
+    assert found.table.curvature_max[0] == pytest.approx(truth.max(), rel=0.2)
+    np.testing.assert_array_equal(abs(found.points.signed_curvature), found.points.curvature)
+
+
+def test_the_images_that_kappa_was_validated_on(data_folder):
+    def traced(name, size):
+        image = tifffile.imread(data_folder / f"filaments/{name}_{size}um.tif")
+        found = nc.trace_filaments(image, spacing=(size, size))
+        assert len(found.table) == 1
+        return found
+
+    traced("sine", 0.31)
+    points = traced("sine", 0.16).points
+    assert np.corrcoef(abs(sine_curvature(points.x, 6, 15)), points.curvature)[0, 1] > 0.97
+    assert points.curvature.max() == pytest.approx(1.05, rel=0.15)
+    assert traced("spiral", 0.16).table.curvature_mean[0] == pytest.approx(0.226, rel=0.08)

@@ -11,9 +11,12 @@ from napari_curvature.measuring.geometry.curves import arc_lengths, norms, resam
 from napari_curvature.measuring.geometry.open_smoothing import MOST_SCALE, best_scale, faired
 
 # In scales: between points; the finest smoothing; the length that shares its noise.
-_STEP, _FINEST, _SHARED_NOISE = 0.7, 2.0, 6.0
+_STEP, _FINEST, _SHARED_NOISE = 0.7, 1.6, 6.0
 # In scales: how far the border draws the crest aside, and how far a line may lie from the crest.
 _BORDER, _ASTRAY = 1.5, 1.5
+# Blur draws a crest toward its centre of curvature, by that times half its variance. The
+# filament's own and the filter's are each a scale squared.
+_PULL = 1.0
 _LONGEST_CROSSING, _TIP = 30, 3.0
 
 
@@ -33,6 +36,7 @@ def centred(
         for _ in range(2):
             line = faired(*on_crest(ridges, line, trust), _FINEST / step, 2)
         points, weights = on_crest(ridges, line, trust)
+        points = points - _PULL * _bend(line)
         if sigma:
             line, scale = faired(points, weights, sigma / step), sigma / step
         else:
@@ -42,6 +46,14 @@ def centred(
         if len(inside) > 3:
             results.append((line[inside[0] : inside[-1] + 1], scale * step))
     return results
+
+
+def _bend(line: np.ndarray) -> np.ndarray:
+    """The curvature, as a vector toward its centre."""
+    sides = np.diff(line, axis=0)
+    lengths = norms(sides)[:, None] + 1e-12
+    turns = 2 * np.diff(sides / lengths, axis=0) / (lengths[1:] + lengths[:-1])
+    return np.pad(turns, [(1, 1), (0, 0)], "edge")
 
 
 def _trust(ridges: Ridges, line: np.ndarray, near: np.ndarray) -> np.ndarray:
@@ -58,7 +70,7 @@ def _smoothed(points: np.ndarray, weights: np.ndarray, step: float) -> tuple[np.
     scale = best_scale(points, weights, _FINEST / step, block)
     line = faired(points, weights, scale)
     # Points of little weight must not be left so far that the line is off the filament.
-    while norms(line - points).max() > _ASTRAY and scale * step > 1.2 * _FINEST:
+    while norms(line - points).max() > _ASTRAY and scale * step > 1.5 * _FINEST:
         scale /= 1.5
         line = faired(points, weights, scale)
     return line, scale

@@ -14,16 +14,20 @@ def headings_of(line: np.ndarray) -> np.ndarray:
 
 
 def on_crest(
-    ridges: Ridges, line: np.ndarray, trust: np.ndarray | float = 1.0
+    ridges: Ridges,
+    line: np.ndarray,
+    trust: np.ndarray | float = 1.0,
+    headings: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A step of Newton's method across the line at each point, and the weight of the result."""
-    headings = headings_of(line)
+    """A step of Newton's method across the line at each point, and the weight of the result.
+    With `headings`, the points are of as many lines."""
+    apart, headings = headings is not None, headings_of(line) if headings is None else headings
     normals = ridges.normals(headings)
     here = ridges.at(line)
     before, after = ridges.at(line - 0.7 * normals), ridges.at(line + 0.7 * normals)
     sharpness = np.nan_to_num(2 * here - before - after)
     # Dividing by a noisy sharpness would throw single points far off.
-    typical = np.maximum(np.median(sharpness, axis=1, keepdims=True), 1e-12)
+    typical = np.maximum(sharpness if apart else np.median(sharpness, axis=1, keepdims=True), 1e-12)
     offsets = 0.35 * np.nan_to_num(after - before) / np.maximum(sharpness, typical / 2)
     moves = (np.clip(offsets, -1, 1)[..., None] * normals).sum(axis=0)
     moves -= (moves * headings).sum(axis=1, keepdims=True) * headings

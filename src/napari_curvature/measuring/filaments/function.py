@@ -13,6 +13,7 @@ from napari_curvature.engine.checks import check_number, check_switch
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import report, run_tasks, stage, thread_count
 from napari_curvature.engine.remarks import remark
+from napari_curvature.measuring.filaments.bends import through_bends
 from napari_curvature.measuring.filaments.centring import centred
 from napari_curvature.measuring.filaments.joining import joined
 from napari_curvature.measuring.filaments.light import light_of
@@ -20,7 +21,7 @@ from napari_curvature.measuring.filaments.ridges import Ridges
 from napari_curvature.measuring.filaments.tracing import rough_lines
 from napari_curvature.measuring.filaments.widths import WIDTH_PER_SCALE, filament_scale
 from napari_curvature.measuring.geometry.curves import arc_lengths, point_lengths
-from napari_curvature.measuring.geometry.open_smoothing import unsigned_curvature
+from napari_curvature.measuring.geometry.open_smoothing import signed_curvature, unsigned_curvature
 from napari_curvature.measuring.objects.tables import axis_letters, frame_columns, frame_times
 from napari_curvature.measuring.plot import draw
 from napari_curvature.stack.calls import stack_of, takes_stacks
@@ -41,6 +42,8 @@ class Filaments:
     points : pandas.DataFrame
         A row per point, in order along each filament: `label`, `frame`, the position,
         `arc_length`, `curvature`, `weight` (the length that it stands for), `unit` and `time`.
+        In 2D, `signed_curvature` is positive where the filament turns clockwise on the screen
+        as `arc_length` grows. Each starts at its left end, the one with the smaller x.
     table : pandas.DataFrame
         A row per filament: `label`, `length`, `curvature_mean`, `curvature_max`,
         `bending_energy` (the integral of curvature squared), `end_to_end`, `frame`, `unit`,
@@ -83,7 +86,7 @@ def trace_filaments(
     """Find the centre lines of filaments, such as microtubules or neurites, and their curvature.
 
     Lines are placed below the pixel, and go straight on through crossings. A branch is a
-    filament of its own. Curvature has no sign. Each frame and channel is traced alone.
+    filament of its own. Each frame and channel is traced alone.
 
     Parameters
     ----------
@@ -111,8 +114,9 @@ def trace_filaments(
     Returns
     -------
     Filaments
-        `points`, a row per point with its `arc_length` and `curvature`; and `table`, a row per
-        filament with its `length`, `curvature_mean`, `curvature_max` and `bending_energy`.
+        `points`, a row per point with its `arc_length`, `curvature` and, in 2D,
+        `signed_curvature`; and `table`, a row per filament
+        with its `length`, `curvature_mean`, `curvature_max` and `bending_energy`.
 
     Examples
     --------
@@ -138,7 +142,13 @@ def trace_filaments(
     check_switch("dark", dark)
     sign = np.float32(-1 if dark else 1)
     with stage(0, 0.2):
-        scales = _scales(image, grid, sign, width, unit or "px")
+        scales = _scales(
+            image,
+            grid,
+            sign,
+            width,
+            unit or ("px" if set(grid.spacing) == {1} else "units"),
+        )
     tasks = [
         partial(_trace, image, grid, index, sign, scale, sigma, sensitivity, min_length)
         for index, scale in scales.items()
@@ -192,15 +202,25 @@ def _trace(
 ) -> list[_Line]:
     ridges = Ridges(sign * light_of(image, grid, index), np.array(grid.spacing), scale, sensitivity)
     with stage(0.1, 0.5):
-        rough = joined(ridges, rough_lines(ridges))
+        rough = through_bends(ridges, joined(ridges, rough_lines(ridges)))
     with stage(0.5, 1):
         fine = centred(ridges, rough, sigma and sigma / scale)
     lengths = np.array([arc_lengths(line, False)[-1] * scale for line, _ in fine])
     kept = [fine[k] for k in np.argsort(-lengths) if lengths[k] >= min_length]
     return [
-        _Line(label, index, line[:, -ridges.ndim :] * scale, scale * WIDTH_PER_SCALE, own * scale)
+        _Line(
+            label,
+            index,
+            _from_the_left(line)[:, -ridges.ndim :] * scale,
+            scale * WIDTH_PER_SCALE,
+            own * scale,
+        )
         for label, (line, own) in enumerate(kept, 1)
     ]
+
+
+def _from_the_left(line: np.ndarray) -> np.ndarray:
+    return line if line[0, -1] <= line[-1, -1] else line[::-1]
 
 
 def _tables(
@@ -227,4 +247,7 @@ def _tables(
     tables = pd.DataFrame(columns).assign(unit=unit), pd.DataFrame(rows)
     for table in tables:
         table["time"] = frame_times(table.frame.to_numpy(), grid, interval)
+    if ndim == 2:
+        signed = [signed_curvature(line.points) for line in lines or [stand_in]]
+        tables[0]["signed_curvature"] = np.concatenate(signed)
     return [table if lines else table.iloc[:0] for table in tables]

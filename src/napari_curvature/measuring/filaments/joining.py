@@ -39,20 +39,26 @@ def joined(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
             cut = max(min(int(near[::order].argmin()), _LOST, (len(line) - _TIP - 1) // 2), 1)
             cuts.append(cut)
             tails.append(line[::order].take(cut + _TIP * np.arange(4), axis=0, mode="clip"))
-    partners = _partners(ridges, np.array(tails))
+    bridges = _partners(ridges, np.array(tails))
+    kept = [cut * (end in bridges) for end, cut in enumerate(cuts)]
+    cores = [line[kept[2 * k] : len(line) - kept[2 * k + 1]] for k, line in enumerate(lines)]
+    beyond = {end: np.empty((0, 3)) for end in range(len(cuts))}
+    beyond |= {end: bridge for end, (other, bridge) in bridges.items() if end < other}
+    return chained(cores, beyond, {end: other for end, (other, _) in bridges.items()})
+
+
+def chained(
+    cores: list[np.ndarray], tails: dict[int, np.ndarray], partners: dict[int, int]
+) -> list[np.ndarray]:
+    """Lines of `cores`, each end with its tail, and joined to its partner."""
     done, results = set(), []
     # Chains are entered at a free end. What is left after those are rings.
-    for end in sorted(range(len(cuts)), key=lambda end: end in partners):
+    for end in sorted(tails, key=lambda end: end in partners):
         parts = []
         while end // 2 not in done:
             done.add(end // 2)
-            line, far = lines[end // 2][:: -1 if end % 2 else 1], end ^ 1
-            parts.append(
-                line[cuts[end] * (end in partners) : len(line) - cuts[far] * (far in partners)]
-            )
-            if far in partners:
-                end, bridge = partners[far]
-                parts.append(bridge)
+            parts += [tails[end][::-1], cores[end // 2][:: -1 if end % 2 else 1], tails[end ^ 1]]
+            end = partners.get(end ^ 1, end)
         if parts:
             results.append(np.concatenate(parts))
     return results

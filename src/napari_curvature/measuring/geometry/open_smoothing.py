@@ -63,3 +63,10 @@ def unsigned_curvature(curve: np.ndarray) -> np.ndarray:
     chords = np.linalg.norm(sides[1:] + sides[:-1], axis=1) + 1e-300
     turns = np.linalg.norm(np.diff(headings, axis=0), axis=1)
     return np.pad(turns * np.sqrt(np.maximum(4 - turns**2, 0)) / chords, 1, "edge")
+
+
+def signed_curvature(curve: np.ndarray) -> np.ndarray:
+    """Of a 2D curve: positive where it turns from axis 1 to axis 0, clockwise on a screen."""
+    dy, dx = np.diff(curve, axis=0).T
+    turns = np.pad(dx[:-1] * dy[1:] - dy[:-1] * dx[1:], 1, "edge")
+    return np.copysign(unsigned_curvature(curve), turns)
