@@ -39,9 +39,9 @@ _ROUND = 0.96
 # A gap has round cells along this share of its outline. It fills less of its hull than the first
 # if it is tiny, and than the second if it is of a cell's size: a tissue has hollow-sided cells too.
 _AMONG_ROUND, _HOLLOW = 0.6, (0.9, 0.7)
-# Of their ellipse of inertia, these fill less: the space around the cells, a gap at the border,
-# and a gap under half a cell's size.
-_AROUND_FILL, _OPEN_GAP_FILL, _SMALL_GAP_FILL = 0.7, 0.75, 0.8
+# Of their ellipse of inertia, these fill less: the space around the cells, and a gap under half
+# a cell's size.
+_AROUND_FILL, _SMALL_GAP_FILL = 0.7, 0.8
 # In diameters: the least cell.
 _LEAST_WIDTH = 0.1
 # A border under this share of a region's longest is a pinhole.
@@ -217,9 +217,7 @@ def find_insides(
         True
     )
     # The walls of a gap between round cells curve away from it.
-    gap = ((fill < _OPEN_GAP_FILL) & open_ended & (size <= 1)) | (
-        (fill < _SMALL_GAP_FILL) & (size < 0.5)
-    )
+    gap = (fill < _SMALL_GAP_FILL) & (size < 0.5)
     if values.ndim == 2:
         gap |= _between_round_cells(labels, ~around, size)
     is_cell = ~around & ~gap & (size > _LEAST_WIDTH**values.ndim) & (np.count_nonzero(size) > 1)

@@ -22,6 +22,8 @@ BUDGET = 2**19
 GIANT = 2.5
 # In pixels: the width from which coarse pixels show a blob well, and a whole cell with its arms.
 _LEAST_WIDTH, _LEAST_WHOLE = 7.5, 30.0
+# The share of the budget from which a glance comes first, and the width in pixels that it needs.
+_GLANCED, _GLANCE_WIDTH = 0.75, 10.0
 # In pixels of a sharp, clean image.
 _SOFT_EDGE = 10.0
 # The blur in pixels, per noise as a share of the plane's range; and the widest.
@@ -69,16 +71,22 @@ class Sight(NamedTuple):
     """The size of the pixels that this was seen in."""
     in_cytoplasm: bool = False
     """Whether whole cells would be a reading too."""
+    flawless: bool = False
+    """Whether the cells are nuclei beyond doubt."""
 
 
 def look(planes: Sequence[np.ndarray], spacing: Sequence[float], stain: str) -> Sight | None:
     """From coarse pixels, unless the cells are small."""
     coarsest = max(round(math.sqrt(planes[0].size / BUDGET)), 1)
-    for factor in sorted({coarsest, 1}, reverse=True):
+    # A first glance at a large sample takes a quarter of the time, and is enough for neat nuclei.
+    large = coarsest == 1 and sum(map(np.size, planes)) > _GLANCED * BUDGET
+    for factor in [2] * (large and stain in ("auto", "body")) + sorted({coarsest, 1}, reverse=True):
         pixel = factor * max(spacing)
         bins = [round(pixel / size) for size in spacing]
         views = [_busiest_part(bin_means(plane, bins)) for plane in planes]
         found = _as_wholes(views) if stain == "whole" else _judge(views, stain)
+        if factor > coarsest and not (found and found.flawless and found.width > _GLANCE_WIDTH):
+            continue
         if found and (factor == 1 or found.width > (_LEAST_WHOLE if found.plain else _LEAST_WIDTH)):
             return found._replace(
                 width=found.width * pixel, widest=found.widest * pixel, pixel=pixel
@@ -123,9 +131,9 @@ def _judge(planes: Sequence[np.ndarray], asked: str) -> Sight | None:
     clear = (cells.clarity > _CLEAR) & (cells.height > contrast / 10)
     widest = 2 * cells.radius[clear].max(initial=0) if stain == "body" else 0.0
     found = Sight(stain, 2 * _median(cells.radius, weights), contrast, float(widest))
-    if asked != "auto":
-        return found
-    return _or_wholes(found, planes, cells, _median(cells.clarity, weights))
+    clarity = _median(cells.clarity, weights)
+    found = found._replace(flawless=stain == "body" and clarity > _FLAWLESS)
+    return _or_wholes(found, planes, cells, clarity) if asked == "auto" else found
 
 
 def _or_wholes(found: Sight, planes: Sequence[np.ndarray], cells: Blobs, clarity: float) -> Sight:
@@ -147,8 +155,7 @@ def _or_wholes(found: Sight, planes: Sequence[np.ndarray], cells: Blobs, clarity
     fragments |= clarity < _NEAT and mask.mean() < _FREE and wholes.rim > _MOSTLY_RIM
     if fragments and not (clarity > _FLAWLESS and area > _NUCLEI[0]):
         return _as_wholes(planes) or found
-    nuclei = found.stain == "body" and clarity > _FLAWLESS
-    return found._replace(in_cytoplasm=nuclei and bool(area < _NUCLEI[1]))
+    return found._replace(in_cytoplasm=found.flawless and bool(area < _NUCLEI[1]))
 
 
 def _typical(cells: Blobs, weights: np.ndarray) -> np.ndarray:
