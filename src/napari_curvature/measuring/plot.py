@@ -13,6 +13,8 @@ from napari_curvature.stack.units import shown
 
 SIGNED_COLOURS = ["#1f6fe0", "#e8e8e8", "#e0381f"]
 _WIDTH_INCHES, _DPI = 6.5, 300
+# The colours end at this many times the median bend at most.
+_MEDIANS = 2.5
 _MOST_PLANES, _LONGEST_SIDE = 64, 4096
 
 
@@ -21,8 +23,10 @@ class NothingToDraw(ValueError):
 
 
 def colour_limit(values: np.ndarray) -> float:
+    """A few tight bends must not leave all ordinary ones pale."""
     sizes = abs(values[np.isfinite(values)])
-    return (float(f"{np.quantile(sizes, 0.98):.2g}") if sizes.size else 0.0) or 1.0
+    middle, high = np.quantile(sizes, [0.5, 0.95]) if sizes.size else (0.0, 0.0)
+    return float(f"{min(high, _MEDIANS * middle or high):.2g}") or 1.0
 
 
 def draw(points: Any, image: Stack | None, limit: float | None = None) -> Any:

@@ -36,6 +36,7 @@ class Task(threading.Thread):
         super().__init__(name="napari-curvature")
         self.work, self.monitor = work, Monitor(self._advance)
         self.fraction, self.started_at = 0.0, time.monotonic()
+        self._timed_from = 0.0
         self.result: Any = None
         self.error: Exception | None = None
 
@@ -52,12 +53,12 @@ class Task(threading.Thread):
     def status(self) -> str:
         if _compiles.active:
             # Compiling says nothing about how long the rest will take.
-            self.started_at = time.monotonic()
+            self.started_at, self._timed_from = time.monotonic(), self.fraction
             return "Compiling for this computer (first time only)…"
-        elapsed = time.monotonic() - self.started_at
-        if self.fraction < 0.005 or elapsed < 0.5:
+        elapsed, done = time.monotonic() - self.started_at, self.fraction - self._timed_from
+        if done < 0.005 or elapsed < 0.5:
             return "Working…"
-        left = elapsed * (1 - self.fraction) / self.fraction
+        left = elapsed * (1 - self.fraction) / done
         return (
             f"About {left / 60:.0f} min left" if left > 90 else f"About {max(left, 1):.0f} s left"
         )

@@ -1,5 +1,6 @@
 """Measurements as layers: coloured outlines or filaments, or a coloured surface."""
 
+import copy
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +10,7 @@ from napari.layers import Surface, Vectors
 from napari_curvature.engine.grid import Grid
 from napari_curvature.measuring.geometry.samples import Samples
 from napari_curvature.measuring.objects.result import Measurement
+from napari_curvature.measuring.plot import colour_limit
 from napari_curvature.plugin.layers.appearance import SIGNED_LIGHT, robust_limits
 from napari_curvature.recipes.charts import title_of
 
@@ -57,6 +59,29 @@ class Drawing:
         """The two ends of each segment, or the three corners of each face."""
         self.values = {name: np.concatenate(parts) for name, parts in values.items()}
 
+    def cut_along(self, dim: int) -> "Drawing":
+        """The lines in which the surfaces meet each plane of the array along `dim`."""
+        heights = self.points[self.links, dim]
+        first = np.floor(heights.min(axis=1)).astype(int) + 1
+        counts = np.floor(heights.max(axis=1)).astype(int) + 1 - first
+        faces = np.repeat(self.links, counts, axis=0)
+        planes = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(len(faces))
+        above = self.points[faces, dim] >= planes[:, None]
+        # Two sides of each triangle cross its plane.
+        crossed = above != np.roll(above, -1, axis=1)
+        start, end = faces[crossed], np.roll(faces, -1, axis=1)[crossed]
+        rise = self.points[end, dim] - self.points[start, dim]
+        share = (np.repeat(planes, 2) - self.points[start, dim]) / rise
+
+        def between(values: np.ndarray) -> np.ndarray:
+            return (values[start].T + share * (values[end] - values[start]).T).T
+
+        cut = copy.copy(self)
+        cut.solid, cut.points, cut.rows = False, between(self.points), self.rows[start]
+        cut.links = np.arange(len(start)).reshape(-1, 2)
+        cut.values = {name: between(values) for name, values in self.values.items()}
+        return cut
+
     def to_layer(self, common: dict[str, Any]) -> Any:
         if self.solid:
             mesh = self.points, self.links, self.values["curvature"]
@@ -77,8 +102,9 @@ class Drawing:
         layer.name_overlay.position, layer.name_overlay.visible = "bottom_right", True
         return layer
 
-    def colour(self, layer: Any, kept: np.ndarray, by: str) -> None:
-        """Show the `kept` objects, coloured by a quantity of their points or by a column."""
+    def colour(self, layer: Any, kept: np.ndarray, by: str, scale: Any = None) -> None:
+        """Show the `kept` objects, coloured by a quantity of their points or by a column. `scale`
+        is a colour map and its limits, if those are not to follow from the values."""
         per_point = by in self.values
         values = self.values[by] if per_point else self.done.table[by].to_numpy(float)[self.rows]
         links = self.links[(kept[self.rows] & np.isfinite(values))[self.links[:, 0]]]
@@ -86,7 +112,7 @@ class Drawing:
         layer.opacity = float(len(links) > 0)
         if not len(links):
             return
-        colours, limits = _scale(
+        colours, limits = scale or _scale(
             values[links[:, 0]], by, per_point and "too_small" in self.done.table
         )
         if self.solid:
@@ -118,7 +144,7 @@ def _scale(values: np.ndarray, name: str, of_outline: bool) -> tuple[Any, tuple[
     if name == "shape_index":
         return SIGNED_LIGHT, (-1, 1)
     if (of_outline and name not in ("curvedness", *_LENGTHS)) or values.min() < 0 < values.max():
-        return SIGNED_LIGHT, robust_limits(values, True, 0.98)
+        return SIGNED_LIGHT, robust_limits(np.array([colour_limit(values)]), True)
     low, high = np.quantile(values, (0.01, 0.99)).tolist()
     return "plasma", (low, high if high > low else low + 1)
 

@@ -11,6 +11,7 @@ from qtpy.QtCore import QObject
 from napari_curvature.plugin.layers.placement import full_resolution, placement, to_viewer, voxel_at
 from napari_curvature.plugin.measured.drawing import Drawing, in_voxels
 from napari_curvature.plugin.measured.marker import go_to, mark
+from napari_curvature.plugin.measured.sections import Sections
 from napari_curvature.plugin.widgets.docks import show_below
 from napari_curvature.plugin.widgets.measurements_view import DOCK_NAME, MeasurementsView
 
@@ -28,7 +29,8 @@ class Linked(QObject):
         super().__init__(self.view)
         self.viewer, self.measured, self.drawing = viewer, measured, drawing
         self.live, self._place = True, placement(measured)
-        self.layer = None
+        self.layer: Any = None
+        self.sections: Sections | None = None
         if len(drawing.points):
             self.layer = drawing.to_layer(self._place | {"metadata": metadata})
         self.view.looks_changed.connect(self._colour)
@@ -37,6 +39,9 @@ class Linked(QObject):
         self.view.show_measurement(drawing.done)
         if self.layer is not None:
             viewer.add_layer(self.layer)
+        if drawing.solid:
+            common = self._place | {"metadata": metadata}
+            self.sections = Sections(viewer, self.layer, common, self._state)
         viewer.mouse_drag_callbacks.append(self._on_press)
 
     def update(self, drawing: Drawing) -> None:
@@ -52,10 +57,17 @@ class Linked(QObject):
         self.setParent(None)  # type: ignore[arg-type]
         if self.layer is not None:
             self.layer.visible = False
+        if self.sections is not None:
+            self.sections.end()
+
+    def _state(self) -> tuple[Drawing, np.ndarray, str]:
+        return self.drawing, self.view.kept, self.view.colour_by.currentData()
 
     def _colour(self) -> None:
         if self.layer is not None and len(self.drawing.points):
-            self.drawing.colour(self.layer, self.view.kept, self.view.colour_by.currentData())
+            self.drawing.colour(self.layer, *self._state()[1:])
+            if self.sections is not None:
+                self.sections.redraw()
         elif self.layer is not None:
             self.layer.opacity = 0
 

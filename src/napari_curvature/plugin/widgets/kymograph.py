@@ -42,6 +42,7 @@ class KymographView(QWidget):
 
 class Kymograph(Panel):
     takes = (Labels,)
+    rehearses = ("measure_curvature",)
     without_layer = "Open an image first, and run Measure curvature or Track cells on it."
 
     def __init__(self, napari_viewer: Viewer) -> None:

@@ -38,6 +38,7 @@ _FAINT = 0.15
 
 class Measure(TablePanel):
     takes = (Image, Labels, Shapes, Surface)
+    rehearses = ("segment_cells", "measure_curvature", "track_cells")
     without_layer = "Open an image or labels first, or try File > Open Sample > Curvature."
 
     def __init__(self, napari_viewer: Viewer) -> None:
@@ -207,13 +208,15 @@ class Measure(TablePanel):
             counts = (
                 f"{len(table)} {things}: {small} too small to measure, {cut} cut by the border."
             )
+            counts += " The 2D view shows their section on the image." * outcome.drawing.solid
             return in_one([counts, *outcome.remarks])
 
         self.start(work, finish)
 
     def _show_only_outlines(self, layer: Layer, outcome: Outcome) -> None:
-        if outcome.drawing.solid:
+        if self.linked and self.linked.sections:
             # A volume would be drawn over the surfaces.
+            self.linked.sections.images = [one for one in self.images_like(layer) if one.visible]
             for volume in (layer, *self.images_like(layer)):
                 volume.visible = False
         elif isinstance(layer, Labels):

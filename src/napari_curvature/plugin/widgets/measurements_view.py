@@ -1,7 +1,7 @@
 """The table of measurements, beside plots of the selected object."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from napari.utils.notifications import show_info
@@ -15,7 +15,6 @@ from qtpy.QtWidgets import (
     QPushButton,
     QSizePolicy,
     QSplitter,
-    QTableView,
     QVBoxLayout,
     QWidget,
 )
@@ -23,12 +22,12 @@ from qtpy.QtWidgets import (
 from napari_curvature.measuring.objects.result import Measurement
 from napari_curvature.plugin.measured.drawing import coloured_by
 from napari_curvature.plugin.widgets.controls import timer
+from napari_curvature.plugin.widgets.pinned_table import PinnedTable
 from napari_curvature.plugin.widgets.plots import Plot
 from napari_curvature.plugin.widgets.table_model import TableModel
 from napari_curvature.recipes.charts import PROFILE, along, charts_of
 
 DOCK_NAME = "Curvature measurements"
-_ROW_HEIGHT, _LEAST_ROWS, _HEADER_HEIGHT = 20, 8, 38
 _TESTS: dict[str, Any] = {"≥": np.greater_equal, "≤": np.less_equal, "=": np.isclose}
 # What a plot over all objects shows while they are coloured point by point.
 _USUAL_COLUMNS = ("curvature_abs_mean", "curvature_mean")
@@ -67,7 +66,7 @@ class MeasurementsView(QSplitter):
         self.status.setTextFormat(Qt.TextFormat.PlainText)
         self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.model, self._draw_soon = TableModel(), timer(self, self._draw)
-        self.rows = _table(self.model)
+        self.rows = cast(Any, PinnedTable(self.model))
         tools = [QLabel("Keep"), self.filter_by, self.test, self.bound, self.whole_only, self.drop]
         self.addWidget(_column([QLabel("Colour by"), self.colour_by, *tools], self.rows))
         saving = QPushButton("Save plot…")
@@ -111,7 +110,8 @@ class MeasurementsView(QSplitter):
             self.row = min(drawn, key=lambda row: done.objects[row].touches_border, default=-1)
         self._filter()
         if not edited:
-            self.rows.resizeColumnsToContents()
+            frames = ["frame"] * (done.table["frame"].nunique() > 1)
+            self.rows.pin([self.model.names.index(name) for name in ("label", *frames)])
 
     def chosen(self) -> Measurement:
         """The objects that are kept."""
@@ -206,22 +206,6 @@ def _offer(box: Any, names: Iterable[str]) -> None:
     for name in names:
         box.addItem(name.replace("_", " "), name)
     box.view().setMinimumWidth(box.view().sizeHintForColumn(0) + 30)
-
-
-def _table(model: TableModel) -> Any:
-    table: Any = QTableView()
-    table.setModel(model)
-    table.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
-    table.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
-    table.horizontalHeader().setResizeContentsPrecision(30)
-    table.horizontalHeader().setFixedHeight(_HEADER_HEIGHT)
-    table.setSortingEnabled(True)
-    table.verticalHeader().hide()
-    table.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)
-    table.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
-    # With room for the scroll bar.
-    table.setMinimumHeight(_HEADER_HEIGHT + (_LEAST_ROWS + 1) * _ROW_HEIGHT)
-    return table
 
 
 def _column(tools: list[QWidget], body: QWidget) -> QWidget:

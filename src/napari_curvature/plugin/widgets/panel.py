@@ -30,10 +30,12 @@ from napari_curvature.plugin.widgets.calibration_editor import CalibrationEditor
 from napari_curvature.plugin.widgets.docks import PANEL_NAME, Scrolled, share_tabs
 from napari_curvature.plugin.widgets.folders import ask_for_folders, process_folder
 from napari_curvature.recipes.batch import readable
+from napari_curvature.recipes.rehearsal import rehearse
 from napari_curvature.stack.calibration import Calibration
 
 NO_RESULT = "Run first: there is no result yet."
 _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+_rehearsed: set[object] = set()
 
 
 class Panel(widgets.Container[Any]):
@@ -43,6 +45,8 @@ class Panel(widgets.Container[Any]):
     without_layer: ClassVar[str]
     follows_files: ClassVar[bool] = True
     """False where a file that is opened may as well be a setting, such as a bead."""
+    rehearses: ClassVar[tuple[str, ...]] = ()
+    """The operations to compile while the user looks around. A live preview does that itself."""
 
     def __init__(
         self,
@@ -97,6 +101,7 @@ class Panel(widgets.Container[Any]):
         self.made: WeakSet[Layer] = WeakSet()
         """The layers that this widget has added."""
         self.runner = Runner(self.native, self._show_progress)
+        self._rehearsal = Runner(self.native)
         self.calibration: Calibration | None = None
         self.problem: str | None = None
         self._watched: Layer | None = None
@@ -184,6 +189,7 @@ class Panel(widgets.Container[Any]):
             self.message.say(said)
 
         self.progress.value = 0
+        self._rehearsal.cancel()
         self.runner.start(work, done, self.fail)
         self.refresh()
 
@@ -285,6 +291,17 @@ class Panel(widgets.Container[Any]):
         self.editor.show_calibration(self.calibration, shape)
         self.on_input_changed()
         self._on_setting()
+        self._rehearse()
+
+    def _rehearse(self) -> None:
+        layer, known = self.layer.value, self.calibration
+        ndim = 3 if known and len(known.spacing) == 3 and not self.per_plane.value else 2
+        dtype = np.dtype(layer.dtype if isinstance(layer, Image) else np.uint16)
+        case = ndim, self.rehearses, dtype
+        if self.rehearses and case not in _rehearsed and not self.runner.busy:
+            # Whatever fails here is reported when the user runs it.
+            done = lambda _: _rehearsed.add(case)  # noqa: E731
+            self._rehearsal.start(partial(rehearse, *case), done, done)
 
     def _on_calibration_edited(self) -> None:
         try:

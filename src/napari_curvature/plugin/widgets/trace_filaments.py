@@ -16,6 +16,7 @@ from napari_curvature.recipes.measurement import trace
 
 class TraceFilaments(TablePanel):
     takes = (Image,)
+    rehearses = ("trace_filaments",)
     without_layer = "Open an image first, or try File > Open Sample > Curvature."
 
     def __init__(self, napari_viewer: Viewer) -> None:
