@@ -1,5 +1,6 @@
 import json
 import pickle
+from pathlib import Path
 
 import dask
 import dask.array as da
@@ -114,6 +115,11 @@ def test_the_file_and_a_copied_script_give_the_model_back(model, tmp_path):
     step = {"operation": "segment_cells", "parameters": {"model": model}}
     exec(script_for({"source": {"path": str(tmp_path / "rods.tif")}, "steps": [step]}), made := {})
     np.testing.assert_array_equal(made["result"], found(OTHER, model))
+
+
+def test_a_file_of_the_first_version_still_finds_its_cells():
+    model = Path(__file__).with_name("rods_model_1.json")
+    assert f1(nc.segment_cells(OTHER, model=model), OTHER_TRUTH) == 1
 
 
 @pytest.mark.parametrize(
