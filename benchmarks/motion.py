@@ -9,6 +9,7 @@ from skimage.measure import regionprops_table
 import napari_curvature as nc
 from benchmarks.common import table
 from napari_curvature.engine.remarks import collected_remarks
+from tests.measuring.drawn_forms import blebbing_cell
 from tests.measuring.drawn_movies import Colony, bumpy_cell, stripe_drift
 from tests.measuring.drawn_shapes import arc, arc_errors, photographed, torus, torus_error
 
@@ -81,6 +82,21 @@ def speeds():
         yield speed, f"{found.mean() / speed - 1:+.1%}", found.std()
 
 
+def blebs():
+    for roughness in (0, 0.3, 0.6):
+        heights, others = [], 0
+        for seed in range(10, 13):
+            movie, truth = blebbing_cell(seed, roughness=roughness)
+            found = nc.kymograph(movie, 1).protrusions
+            turns = np.exp(1j * (found.position.to_numpy()[:, None] * np.pi / 100 - truth[:, 1]))
+            timely = abs(found.peak_frame.to_numpy()[:, None] - truth[:, 0]) <= 1
+            rows, own = np.nonzero(timely & (abs(np.angle(turns)) < 0.2))
+            heights += list(abs(found.height.to_numpy()[rows] / truth[own, 2] - 1))
+            calm = nc.kymograph(blebbing_cell(seed, 0, roughness)[0], 1).protrusions
+            others += len(found) - len(set(own)) + len(calm)
+        yield roughness, f"{len(heights)}/18", others, f"{np.mean(heights):.0%}, {max(heights):.0%}"
+
+
 def arcs():
     for name, gains, ndim, photons in (
         ("2D, alone", [1], 2, 100),
@@ -136,6 +152,7 @@ def main(data):
         table("Tracking", header, links())
         table("A bump's stripe over 50 frames", ["The cell", "Greatest drift"], stripes())
         table("A growing disc", ["Pixels per frame", "Error of the mean", "Scatter"], speeds())
+        table("Blebs", ["Jitter", "Found", "False", "Height: mean and worst error"], blebs())
         title = "Arcs: mean and worst error of the mean curvature, and arcs traced whole"
         table(title, ["Arcs", "Radius 20", "Radius 50", "Radius 200"], arcs())
         table("Tori", ["Torus", "mesh_curvature", "libigl, default", "libigl, best"], tori())

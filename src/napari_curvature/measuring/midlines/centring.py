@@ -90,7 +90,9 @@ def centred(
     noise = np.random.default_rng(0).normal(size=(len(line), 24))
     noise *= _ROUNDING * voxel * np.sqrt(voxel / spacing)
     bends = np.diff(_faired(noise, weights, scale, closed, 1), 2, axis=0) / spacing**2
-    core, lost = line, _lost(line, _faired(middles, weights, scale / 2, closed), scale) / spacing**2
+    chance = np.diff(_faired(noise, weights, scale / 2, closed, 1), 2, axis=0) - bends * spacing**2
+    finer = _faired(middles, weights, scale / 2, closed)
+    core, lost = line, _lost(line, finer, chance.var(axis=1), scale) / spacing**2
     if sigma is None and seen.all() and not closed and (arc := _as_arc(line, sides, reach)):
         first, last = arc.places(line[[0, -1]])[0]
         line = arc.at(np.linspace(first, last, len(line)))
@@ -108,11 +110,11 @@ def centred(
     return Middle(line, radii, scale, bends[inner], lost[inner], branched, astray)
 
 
-def _lost(line: np.ndarray, finer: np.ndarray, scale: float) -> np.ndarray:
-    """How much the turns of the two differ, in the root mean square nearby."""
+def _lost(line: np.ndarray, finer: np.ndarray, chance: np.ndarray, scale: float) -> np.ndarray:
+    """How much the turns of the two differ nearby, beyond the variance that noise gives."""
     turns, chords = np.diff(finer - line, 2, axis=0), line[2:] - line[:-2]
     squares = norms(turns) ** 2 - ((turns * chords).sum(axis=1) / norms(chords)) ** 2
-    return np.sqrt(ndimage.gaussian_filter1d(abs(squares), min(scale, MOST_SCALE) / 2))
+    return np.sqrt(ndimage.gaussian_filter1d(squares - chance, min(scale, MOST_SCALE) / 2).clip(0))
 
 
 def _as_arc(line: np.ndarray, sides: Sides, reach: np.ndarray) -> Arc | None:

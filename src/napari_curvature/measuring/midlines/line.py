@@ -17,7 +17,7 @@ from napari_curvature.measuring.objects.forms import Form
 # In voxels. A shorter body shows the raster and not its bend.
 _SHORTEST = 10
 # Smoothing takes curvature here and adds it there, so only this share of that stays in the mean.
-_LOST_IN_MEAN = 0.4
+_LOST_IN_MEAN = 0.3
 
 
 def midline_of(body: Body, grid: Grid, sigma: float | None) -> Form:

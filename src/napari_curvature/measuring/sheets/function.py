@@ -96,7 +96,7 @@ def sheet_curvature(
             add_neighbours([(f.label, f.samples) for f in forms if f.samples], max(grid.spacing))
         size = "area" if solid else "length"
         return [
-            f._replace(row=f.row | _summary(f.samples, size)) if f.samples else f for f in forms
+            f._replace(row=_summary(f.samples, size) | f.row) if f.samples else f for f in forms
         ]
 
     columns: dict[str, type] = dict.fromkeys(["area" if solid else "length", *_NUMBERS], float)

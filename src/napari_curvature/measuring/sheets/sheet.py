@@ -77,6 +77,9 @@ def sheet_of(body: Body, grid: Grid, sigma: float | None) -> Form:
     )
     row = {"thickness": np.average(thickness, weights=dense.areas * say) * pixel}
     row["mostly_rim"] = np.average(inner, weights=dense.areas) < _LEAST_INNER
+    # At the rim, a patch has to reach out from one side.
+    sure = samples.values["curvature"][inner if inner.any() else ~inner]
+    row |= {"curvature_min": sure.min(), "curvature_max": sure.max()}
     return form(samples, row | {"not_a_sheet": covered < _LEAST_COVERED})
 
 
