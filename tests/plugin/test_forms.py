@@ -48,7 +48,7 @@ def test_a_membrane_that_opened_as_an_image_is_coloured_by_its_thickness(viewer,
 
 
 def test_protrusions_are_counted_and_saved(viewer, dock, settle, tmp_path, monkeypatch):
-    viewer.add_labels(blebbing_cell(0, blebs=1, frames=15)[0], axis_labels=tuple("TYX"))
+    viewer.add_image(blebbing_cell(0, blebs=1, frames=15)[0], axis_labels=tuple("TYX"))
     widget = dock("Kymograph")
     widget.run_button.native.click()
     settle(widget)

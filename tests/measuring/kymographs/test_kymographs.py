@@ -111,7 +111,7 @@ def test_a_wound_that_closes_as_a_hole_advances():
 
 
 def test_blebs_are_found_with_their_times_and_heights_and_marked():
-    movie, truth = blebbing_cell(3, roughness=0.2)
+    movie, truth = blebbing_cell(12, roughness=0.3)
     found = nc.kymograph(movie, 1, spacing=(0.5, 0.5), frame_interval=2)
     table, (peaks, angles, heights) = found.protrusions, truth.T
     np.testing.assert_allclose(table.peak_frame, peaks, atol=1)

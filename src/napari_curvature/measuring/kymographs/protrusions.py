@@ -12,6 +12,8 @@ _DIRECTION = 0.03
 _LEAST_RISE = 9.0
 # A protrusion starts and ends within this share of its height of where the edge rests.
 _AT_REST = 0.12
+# Fewer positions do not show how the cell moved.
+_FEWEST = 8
 
 
 class _Episode(NamedTuple):
@@ -40,7 +42,11 @@ class Advance:
             both = np.isfinite(points[before] + points[row])
             facing = np.exp(1j * np.angle(normals[before] + normals[row]))[both]
             steps = ((points[row] - points[before])[both] / facing).real
-            total[both] += _own_part(steps, facing, points[row, both], closed)
+            if both.sum() >= _FEWEST:
+                effects = _effects(facing, points[row, both], closed)
+                total[both] += _own_part(steps, effects, settled=False)
+                # A slow retraction passes for travel in each step, and stands out only in the sum.
+                total[both] = _own_part(total[both], effects, settled=True)
             self.heights[row] = np.where(np.isfinite(points[row]), total, np.nan)
 
     def least_height(self, pixel: float) -> float:
@@ -76,8 +82,8 @@ class Advance:
                 "x": self.points[peak, position].real,
                 "height": height,
                 "width": width,
-                "speed_out": (course[peak] - course[start]) / (peak - start),
-                "speed_back": (course[peak] - course[end]) / (end - peak) if back else np.nan,
+                "speed_out": _speed(course[start : peak + 1][::-1]),
+                "speed_back": _speed(course[peak : end + 1]) if back else np.nan,
                 "cut_short": start == seen[0]
                 or peak == seen[-1]
                 or at_end
@@ -102,20 +108,31 @@ class Advance:
         return np.append(reach[0][::-1], reach[1][1:]), float(abs(flanks[1] - flanks[0]))
 
 
-def _own_part(
-    steps: np.ndarray, facing: np.ndarray, points: np.ndarray, closed: bool
-) -> np.ndarray:
-    """`steps` without the shift and the even advance that most of the edge shares."""
-    if len(steps) < 8 or not steps.any():
-        return np.zeros(len(steps))
-    growth = ((points - points.mean()) / points.std() / facing).real if closed else 1 + 0 * steps
-    effects = np.column_stack([facing.real, facing.imag, growth])
-    weights = np.ones(len(steps))
-    for _ in range(12):
+def _speed(fall: np.ndarray) -> float:
+    """Over the middle 70% of a fall from its peak, since its first and last frames are vague."""
+    rows = np.flatnonzero(np.isfinite(fall))
+    depths = np.maximum.accumulate(fall[0] - fall[rows])
+    first, last = np.interp(depths[-1] * np.array([0.15, 0.85]), depths, rows)
+    return float(0.7 * depths[-1] / (last - first))
+
+
+def _effects(facing: np.ndarray, points: np.ndarray, closed: bool) -> np.ndarray:
+    """How far a shift along x or y, and an even advance, take each position outward."""
+    growth = ((points - points.mean()) / (points.std() + 1e-300) / facing).real
+    return np.column_stack([facing.real, facing.imag, growth if closed else np.ones(len(points))])
+
+
+def _own_part(moves: np.ndarray, effects: np.ndarray, settled: bool) -> np.ndarray:
+    """`moves` without what most of the edge shares. If `settled`, little of that is left."""
+    rest = moves if settled else np.zeros(len(moves))
+    for _ in range(3 if settled else 12):
+        weights = (
+            1
+            / (1 + (rest / (3 * np.median(abs(rest)) + 1e-9 * abs(rest).max() + 1e-300)) ** 2) ** 2
+        )
         weighted = effects.T * weights
         normal = weighted @ effects + 1e-4 * weights.sum() * np.eye(3)
-        rest = steps - effects @ np.linalg.solve(normal, weighted @ steps)
-        weights = 1 / (1 + (rest / (3 * np.median(abs(rest)) + 1e-300)) ** 2) ** 2
+        rest = moves - effects @ np.linalg.solve(normal, weighted @ moves)
     return rest
 
 

@@ -92,7 +92,7 @@ def centred(
     bends = np.diff(_faired(noise, weights, scale, closed, 1), 2, axis=0) / spacing**2
     chance = np.diff(_faired(noise, weights, scale / 2, closed, 1), 2, axis=0) - bends * spacing**2
     finer = _faired(middles, weights, scale / 2, closed)
-    core, lost = line, _lost(line, finer, chance.var(axis=1), scale) / spacing**2
+    core, lost = line, _lost(line, finer, chance.var(axis=1) / 8, scale) / spacing**2
     if sigma is None and seen.all() and not closed and (arc := _as_arc(line, sides, reach)):
         first, last = arc.places(line[[0, -1]])[0]
         line = arc.at(np.linspace(first, last, len(line)))
@@ -111,7 +111,7 @@ def centred(
 
 
 def _lost(line: np.ndarray, finer: np.ndarray, chance: np.ndarray, scale: float) -> np.ndarray:
-    """How much the turns of the two differ nearby, beyond the variance that noise gives."""
+    """How much the turns of the two differ nearby, beyond what the least noise would give."""
     turns, chords = np.diff(finer - line, 2, axis=0), line[2:] - line[:-2]
     squares = norms(turns) ** 2 - ((turns * chords).sum(axis=1) / norms(chords)) ** 2
     return np.sqrt(ndimage.gaussian_filter1d(squares - chance, min(scale, MOST_SCALE) / 2).clip(0))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from magicgui import widgets
 from napari import Viewer
-from napari.layers import Labels
+from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from napari_curvature.engine.grid import resolve_grid
@@ -16,6 +16,7 @@ from napari_curvature.measuring.kymographs.function import kymograph
 from napari_curvature.plugin.layers.placement import placement
 from napari_curvature.plugin.layers.source import LayerSource
 from napari_curvature.plugin.measured.drawing import in_voxels
+from napari_curvature.plugin.measured.jobs import labels_in
 from napari_curvature.plugin.measured.marker import go_to, mark
 from napari_curvature.plugin.widgets import controls
 from napari_curvature.plugin.widgets.dialogs import DECIMAL_COMMA, TABLES, ask_where
@@ -29,6 +30,7 @@ from napari_curvature.recipes.script import script_for
 from napari_curvature.stack.units import shown
 
 DOCK_NAME = "Curvature kymograph"
+_FIND_FIRST = "Run Measure curvature on it first, which finds and tracks its cells."
 
 
 class KymographView(QWidget):
@@ -41,8 +43,9 @@ class KymographView(QWidget):
 
 
 class Kymograph(Panel):
-    takes = (Labels,)
     rehearses = ("measure_curvature",)
+    # A saved mask opens as an image.
+    takes = (Labels, Image)
     without_layer = "Open an image first, and run Measure curvature or Track cells on it."
 
     def __init__(self, napari_viewer: Viewer) -> None:
@@ -69,13 +72,21 @@ class Kymograph(Panel):
         self.protrusions_button.changed.connect(self.guarded(lambda: self._save("protrusions")))
         self.hint.say("Curvature, speed and brightness around one tracked cell, through time.")
 
+    def fits(self, layer: Layer) -> bool:
+        return isinstance(layer, Labels) and super().fits(layer)
+
+    def _moves_on_to(self, layer: Layer) -> bool:
+        better = isinstance(self.layer.value, Image) and self.fits(layer)
+        return better or super()._moves_on_to(layer)
+
     def missing(self) -> str | None:
         timeless = self.calibration is not None and "T" not in self.calibration.axes
         return super().missing() or (NO_TIME if timeless else None)
 
     def on_input_changed(self) -> None:
-        self.outlines.follow(self.layer.value)
-        self.events.follow_layer(self.layer.value, ["selected_label"], self._on_picked)
+        labels = self.layer.value if isinstance(self.layer.value, Labels) else None
+        self.outlines.follow(labels)
+        self.events.follow_layer(labels, ["selected_label"], self._on_picked)
         self._on_picked()
 
     def on_settings_changed(self) -> None:
@@ -89,7 +100,11 @@ class Kymograph(Panel):
         source = LayerSource(self.layer.value, self.calibration)
         settings = self.outlines.settings(**self._options())
 
+        raw = isinstance(source.layer, Image)
+
         def work() -> Any:
+            if raw and not labels_in(source):
+                raise ValueError(f"'{source.name}' is no mask. {_FIND_FIRST}")
             with collected_remarks() as remarks:
                 maps = kymograph(source.stack(), **settings.parameters())
             history = source.history()
@@ -137,7 +152,7 @@ class Kymograph(Panel):
         return options | {"min_height": self.least_height.value or None}
 
     def _on_picked(self, event: Any = None) -> None:
-        if self.layer.value is not None and self.layer.value.selected_label:
+        if isinstance(self.layer.value, Labels) and self.layer.value.selected_label:
             self.cell.value = int(self.layer.value.selected_label)
 
     def _save_plot(self) -> None:
