@@ -8,6 +8,7 @@ nav:
   - measuring.md
   - motion.md
   - filaments.md
+  - forms.md
   - curvatures.md
   - restoring.md
   - scripting.md

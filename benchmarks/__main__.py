@@ -15,6 +15,7 @@ TABLES = {
     "outlines": "curvature from the raw image: errors, error bars and speed",
     "trust": "whether numbers hold on real, noisy images, with sheets of the worst objects",
     "motion": "tracks, kymographs, filaments and meshes against the truth",
+    "forms": "walls, sheets and midlines against the truth",
     "denoise": "quality beside peers, and with each term switched off",
     "admm": "Table 1 of the total-curvature paper",
     "inpaint": "quality inside the holes",

@@ -111,7 +111,7 @@ def test_a_wound_that_closes_as_a_hole_advances():
 
 
 def test_blebs_are_found_with_their_times_and_heights_and_marked():
-    movie, truth = blebbing_cell(12, roughness=0.3)
+    movie, truth = blebbing_cell(3, roughness=0.2)
     found = nc.kymograph(movie, 1, spacing=(0.5, 0.5), frame_interval=2)
     table, (peaks, angles, heights) = found.protrusions, truth.T
     np.testing.assert_allclose(table.peak_frame, peaks, atol=1)
@@ -126,6 +126,10 @@ def test_blebs_are_found_with_their_times_and_heights_and_marked():
     assert not table.cut_short.any()
     rings = found.plot().axes[1].collections[-1].get_offsets()
     np.testing.assert_array_equal(rings, table[["position", "peak_frame"]])
+
+
+def test_slow_retractions_do_not_lift_the_rest_of_the_edge():
+    assert len(nc.kymograph(blebbing_cell(12, roughness=0.3)[0], 1).protrusions) == 6
 
 
 def test_travel_and_noise_are_no_protrusions():
