@@ -25,7 +25,7 @@ class NothingToDraw(ValueError):
 def colour_limit(values: np.ndarray) -> float:
     """A few tight bends must not leave all ordinary ones pale."""
     sizes = abs(values[np.isfinite(values)])
-    middle, high = np.quantile(sizes, [0.5, 0.95]) if sizes.size else (0.0, 0.0)
+    middle, high = np.quantile(sizes, [0.5, 0.9]) if sizes.size else (0.0, 0.0)
     return float(f"{min(high, _MEDIANS * middle or high):.2g}") or 1.0
 
 

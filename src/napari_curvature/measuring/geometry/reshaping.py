@@ -5,8 +5,9 @@ from typing import TypeVar
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
-from scipy.sparse.linalg import cg, splu
+from scipy.sparse.linalg import splu
 
+from napari_curvature.kernels.jit import kernel
 from napari_curvature.measuring.geometry.boundary import Boundary, dot, mean_nearby
 
 Shape = TypeVar("Shape", bound=Boundary)
@@ -63,5 +64,38 @@ def _solver(matrix: csc_array, ndim: int) -> Callable[[np.ndarray], np.ndarray]:
     if ndim == 2:
         factors = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0)
         return lambda rows: factors.solve(rows.T).T
-    options = {"M": diags_array(1 / matrix.diagonal()), "maxiter": _MOST_ITERATIONS}
-    return lambda rows: np.array([cg(matrix.T, row, rtol=_TOLERANCE, **options)[0] for row in rows])
+    sparse = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
+    scaling = 1 / matrix.diagonal()
+    return lambda rows: np.array([_conjugate_gradients(*sparse, scaling, r.copy()) for r in rows])
+
+
+@kernel
+def _conjugate_gradients(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    entries: np.ndarray,
+    scaling: np.ndarray,
+    left: np.ndarray,
+) -> np.ndarray:
+    """SciPy's spends most of its time between the steps, and holds the GIL there."""
+    count, first, size = len(left), 0.0, 1.0
+    solution, way, pushed = np.zeros(count), np.zeros(count), np.zeros(count)
+    for step in range(_MOST_ITERATIONS):
+        before, size = size, 0.0
+        for i in range(count):
+            size += scaling[i] * left[i] ** 2
+        first = first if step else size
+        if not size > _TOLERANCE**2 * first:
+            break
+        for i in range(count):
+            way[i] = scaling[i] * left[i] + size / before * way[i]
+        resistance = 0.0
+        for i in range(count):
+            total = 0.0
+            for k in range(starts[i], starts[i + 1]):
+                total += entries[k] * way[columns[k]]
+            pushed[i], resistance = total, resistance + total * way[i]
+        for i in range(count):
+            solution[i] += size / resistance * way[i]
+            left[i] -= size / resistance * pushed[i]
+    return solution

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csc_array, csr_array, diags_array
 
 from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.kernels.jit import kernel
@@ -42,10 +42,14 @@ class Faces:
         thirds = np.full(self.corners.size, 1 / 3)
         return csr_array((thirds, whose), (self._count, len(self.corners)))
 
+    @cached_property
+    def _around(self) -> csr_array:
+        share = self.to_vertices
+        return csr_array(diags_array(1 / np.maximum(share.sum(axis=1), 1e-9)) @ share @ share.T)
+
     def blend(self, rows: np.ndarray) -> np.ndarray:
         """The mean over the triangles around each vertex."""
-        share = self.to_vertices
-        return (share @ (share.T @ rows.T)).T / np.maximum(share.sum(axis=1), 1e-9)
+        return (self._around @ rows.T).T
 
 
 @dataclass

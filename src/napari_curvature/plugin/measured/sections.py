@@ -49,7 +49,7 @@ class Sections:
         if self.layer not in self._viewer.layers:
             self.layer = self._viewer.add_layer(cut.to_layer(self._common))
         cut.colour(self.layer, kept, by, (self._surface.colormap, self._surface.contrast_limits))
-        self.layer.visible = True
+        self.layer.name, self.layer.visible = f"{self._surface.name} section", True
 
     def end(self) -> None:
         for event in self._events:
