@@ -26,7 +26,6 @@ SHEET = {
     "epithelium_hot_pixel": "CYX",
     "nuclear_rims": "CYX",
     "polyp_uneven_light": "TYX",
-    "hela_dividing": "TYX",
     "bacteria_phase": "TYX",
 }
 

@@ -20,10 +20,10 @@ def accuracy(cells):
     """Means over the seeds, each with another fault in its mask."""
     for (ndim, kind), group in cells.items():
         plain = [c.score(nc.curvature_points(c.mask(), spacing=c.spacing)) for c in group]
-        yield f"{ndim}D {kind}", "exact mask, no image", *scores(plain), "", "", ""
+        yield f"{ndim}D {kind}", "exact mask, no image", *scores(plain), *[""] * 6
         for stain in STAINS:
             row = []
-            for photons in (100, 20):
+            for photons in (100, 20, 3):
                 results = []
                 for seed, cell in enumerate(group):
                     mask = cell.mask(MASKS[seed % len(MASKS)], stain)
@@ -98,7 +98,7 @@ def main(data):
     }
     figures = ["Error", "Within two bars", "Bar over error"]
     with collected_remarks():
-        header = ["Shape", "Stain", *(f"{f}, {n} photons" for n in (100, 20) for f in figures)]
+        header = ["Shape", "Stain", *(f"{f}, {n} photons" for n in (100, 20, 3) for f in figures)]
         table("Curvature from the image", header, accuracy(cells))
         header = ["Even stain", "across", "inside", "outside"]
         table("Brightness on bumps against dents", header, evenness(cells))

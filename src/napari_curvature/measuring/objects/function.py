@@ -48,7 +48,8 @@ def measure_curvature(
         its edge, which is far more exact than a mask. The labels may be a few pixels off.
     stain : str
         What `image` shows: "body" (bright, filled objects), "membrane" (a bright rim or a
-        tissue's walls), "dark" (phase contrast, bright field), or "auto", which says what it chose.
+        tissue's walls), "dark" (phase contrast, bright field), "whole" (a cell's outer edge,
+        bright or dark), or "auto", which says what it chose.
     split : bool
         Measure each connected piece of a label as an object, numbered anew in each frame.
         Use it for a mask saved as 0 and 255.
@@ -133,7 +134,8 @@ def curvature_points(
         its edge, which is far more exact than a mask. The labels may be a few pixels off.
     stain : str
         What `image` shows: "body" (bright, filled objects), "membrane" (a bright rim or a
-        tissue's walls), "dark" (phase contrast, bright field), or "auto", which says what it chose.
+        tissue's walls), "dark" (phase contrast, bright field), "whole" (a cell's outer edge,
+        bright or dark), or "auto", which says what it chose.
     split : bool
         Measure each connected piece of a label as an object, numbered anew in each frame.
         Use it for a mask saved as 0 and 255.
@@ -164,7 +166,7 @@ def curvature_points(
         A row per point: `label`, `frame`, `piece`, the position, `arc_length` (2D), `curvature`,
         the other curvatures (3D), `weight` (the length or area that it stands for), `unit`,
         `time`, `curvature_error` (one standard error) and `neighbour` (the label that it touches,
-        or 0). `image` adds `on_edge` (False where the mask's outline was kept) and `scale`.
+        or 0). `image` adds `on_edge` (whether an edge shows there) and `scale`.
         `intensity` adds a column for each channel.
 
     Examples
