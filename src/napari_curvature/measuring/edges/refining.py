@@ -10,7 +10,7 @@ from napari_curvature.measuring.edges.finding import NARROWEST, approach_edge
 from napari_curvature.measuring.edges.placing import place_edge
 from napari_curvature.measuring.edges.profiles import Window
 from napari_curvature.measuring.edges.scales import at_fixed_scale, at_local_scale, error_bars
-from napari_curvature.measuring.edges.witness import mask_offsets
+from napari_curvature.measuring.edges.witness import mask_offsets, stair_noise
 from napari_curvature.measuring.geometry.boundary import dot, piece_means
 from napari_curvature.measuring.geometry.outline_boundary import Strands
 from napari_curvature.measuring.geometry.reshaping import (
@@ -70,10 +70,12 @@ def refine(
     on_mask = dot(near.origins - boundary.points, boundary.normals())
     seen = curvature_of(boundary) + added_curvature(boundary, offsets)
     dispute = added_curvature(boundary, mask_offsets(boundary, on_mask - offsets))
+    witnesses = np.array([seen, dispute])
+    noises = np.array([edge.noise, stair_noise(boundary, image.spacing)])
     if sigma is None:
-        estimate = at_local_scale(boundary, np.array([seen, dispute]), edge.noise)
+        estimate = at_local_scale(boundary, witnesses, noises)
     else:
-        estimate = at_fixed_scale(boundary, np.array([seen, dispute]), edge.noise, sigma / pixel)
+        estimate = at_fixed_scale(boundary, witnesses, noises, sigma / pixel)
     tightest = tightest_bend(near)
     wanted = blunted(boundary, estimate.curvature, tightest)
     scales = np.exp(piece_means(boundary, np.log(estimate.scale), boundary.weights))

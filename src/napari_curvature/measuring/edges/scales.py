@@ -69,12 +69,12 @@ class _Rung(NamedTuple):
     active: np.ndarray
 
 
-def at_local_scale(boundary: Boundary, witnesses: np.ndarray, noise: np.ndarray) -> Estimate:
-    """`witnesses` are the image's curvature, which has this `noise`, and what the mask's adds."""
-    curvature, variance, rungs = _climb(boundary, witnesses, noise)
+def at_local_scale(boundary: Boundary, witnesses: np.ndarray, noises: np.ndarray) -> Estimate:
+    """`witnesses` are the image's curvature and what the mask's adds; `noises` are theirs."""
+    curvature, variance, rungs = _climb(boundary, witnesses, noises)
     threshold = _SETTINGS[len(boundary.points)].threshold
-    kept, above = np.ones(len(noise)), np.full(len(noise), np.inf)
-    steps = np.full(len(noise), float(len(rungs)))
+    kept, above = np.ones(len(curvature)), np.full(len(curvature), np.inf)
+    steps = np.full(len(curvature), float(len(rungs)))
     for rung in reversed(rungs):
         power = rung.power + 1e-30
         signal = np.minimum(power - (threshold * rung.noise) ** 2 / power, _RISE * above)
@@ -91,22 +91,22 @@ def at_local_scale(boundary: Boundary, witnesses: np.ndarray, noise: np.ndarray)
 
 
 def at_fixed_scale(
-    boundary: Boundary, witnesses: np.ndarray, noise: np.ndarray, width: float
+    boundary: Boundary, witnesses: np.ndarray, noises: np.ndarray, width: float
 ) -> Estimate:
     widths, ndim = np.minimum(width, 2 * np.pi * boundary.radii), len(boundary.points)
-    coarsest, _, rungs = _climb(boundary, witnesses, noise)
+    coarsest, _, rungs = _climb(boundary, witnesses, noises)
     curvature = coarsest + sum(rung.detail for rung in rungs)
     rows, doubt = beside_cuts(boundary, curvature[None], widths)
-    local = _noise_nearby(boundary, noise, widths) * doubt
+    local = _noise_nearby(boundary, noises[0], widths) * doubt
     variance = local * variance_after(_ladder_responses(ndim)[0] * passed(width, 2), ndim)
-    return Estimate(boundary.smooth(rows, widths, 2)[0], variance, np.full(len(noise), width))
+    return Estimate(boundary.smooth(rows, widths, 2)[0], variance, np.full(len(local), width))
 
 
 def _climb(
-    boundary: Boundary, witnesses: np.ndarray, noise: np.ndarray
+    boundary: Boundary, witnesses: np.ndarray, noises: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, list[_Rung]]:
     """The curvature and its variance at the widest scale, and the rungs that led there."""
-    ndim, radii = len(boundary.points), boundary.radii
+    ndim, radii, (noise, stairs) = len(boundary.points), boundary.radii, noises
     settings, (level_noise, detail_noise) = _SETTINGS[ndim], _ladder_noise(ndim)
     level = boundary.smooth(witnesses, _LADDER[0], settings.order)
     variance, say, rungs = level_noise[0] * noise, np.zeros(len(noise)), []
@@ -130,7 +130,7 @@ def _climb(
         most = settings.furthest**2 * averaged(boundary, width / 2)
         feared = np.minimum(feared, most)
         if number == 1:
-            mask = MaskWitness(boundary, [1, 2, 1] @ powers / unit, powers[2] / unit, noise)
+            mask = MaskWitness(boundary, [1, 2, 1] @ powers / unit, powers[2] / unit, noise, stairs)
         heard, left, hoped = mask.hear(powers[2] / unit, feared)
         say = np.where(active, heard, say)
         power = np.maximum(powers[0] + 2 * say * powers[1] + say**2 * powers[2], 0)

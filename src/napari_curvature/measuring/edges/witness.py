@@ -23,6 +23,11 @@ _COPIED = 0.35
 _RAGGED_WIDTH, _LEFT = 6.0, {2: 0.06, 3: 0.5}
 
 
+def stair_noise(boundary: Boundary, spacing: np.ndarray) -> np.ndarray:
+    """Of an exact mask. Its stairs are as high as a voxel is along the normal."""
+    return _BEST_MASK * np.maximum(spacing**2 @ boundary.normals() ** 2, 1)
+
+
 def mask_offsets(boundary: Boundary, offsets: np.ndarray) -> np.ndarray:
     """The mask's `offsets` from the edge, less its growth and shift, which are no shape."""
 
@@ -36,20 +41,26 @@ def mask_offsets(boundary: Boundary, offsets: np.ndarray) -> np.ndarray:
 
 class MaskWitness:
     def __init__(
-        self, boundary: Boundary, detail: np.ndarray, dispute: np.ndarray, noise: np.ndarray
+        self,
+        boundary: Boundary,
+        detail: np.ndarray,
+        dispute: np.ndarray,
+        noise: np.ndarray,
+        stairs: np.ndarray,
     ) -> None:
-        """From the finest scale: its `detail`, its `dispute` with the image, which has `noise`."""
-        self._boundary = boundary
+        """From the finest scale: its `detail`, its `dispute` with the image, which has `noise`.
+        `stairs` is from `stair_noise`."""
+        self._boundary, self._stairs = boundary, stairs
         self._independence = np.clip(2 * self._mean(dispute / noise) / _COPIED - 1, 0, 1)
         ragged = boundary.smooth(detail[None], _RAGGED_WIDTH)[0] / _LEFT[len(boundary.points)]
-        self._noise = np.maximum(ragged, _BEST_MASK)
+        self._noise = np.maximum(ragged, stairs)
 
     def hear(self, dispute: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, ...]:
         """At one scale: its say, from 0 to 1; the noise that is left with it; and the noise that
         would be left if it had copied nothing."""
         dispute = dispute / noise
         faults = np.maximum(np.maximum(_LOCAL * dispute, self._mean(dispute)) - _CONTRADICTED, 0)
-        say = 1 / (1 + faults + (_BEST_MASK / noise) ** 2)
+        say = 1 / (1 + faults + (self._stairs / noise) ** 2)
         both = (1 - say) ** 2 * noise + say**2 * (np.minimum(noise, self._noise) + noise * faults)
         return say, noise + self._independence * (both - noise), both
 
