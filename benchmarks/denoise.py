@@ -100,11 +100,37 @@ def movies(data):
         )
         for speed in (0.25, 0.5, 1, 2)
     }
-    names = ["stacks/cancer_cell_migration", "stacks/golgi_bfa_sum_projection"]
-    for name in [*names, "cells/hela_dividing"] if data else []:
-        found[name.split("/")[1]] = tifffile.imread(data / f"{name}.tif")[:12, :160, :160]
+    found["Drawn cells that shake by 3 pixels"] = shaking(scene)
+    found["Drawn cells that swirl, up to 3 pixels a frame"] = swirling(scene)
+    found["A drawn volume that shakes by 3 pixels and 1 plane"] = shaking(blobs((28, 96, 96), 0, 4))
+    if data:
+        for name in ("cancer_cell_migration", "golgi_bfa_sum_projection"):
+            found[name] = tifffile.imread(data / f"stacks/{name}.tif")[:12, :160, :160]
+        for name in ("bacteria_phase", "ptk1_phase", "amoebae_dic", "oil_droplet_4d"):
+            movie = tifffile.imread(next(data.glob(f"*/{name}.tif")))[:12]
+            top, left = (max(length // 2 - 80, 0) for length in movie.shape[-2:])
+            found[name] = movie[..., top : top + 160, left : left + 160]
+        maize = tifffile.imread(data / "stacks/maize_clsm.tif")[200:360, 200:360]
+        found["maize_clsm, shaken by 3 pixels"] = shaking(maize.astype(float))
     for name, truth in found.items():
-        yield name, *gains(truth, {"axes": "TYX"}, {"use_time": False})
+        layout = {"axes": "T" + "ZYX"[1 - truth.ndim :]}
+        yield name, *gains(truth, layout, {"use_time": False}, {"follow_motion": False})
+
+
+def shaking(scene):
+    """Each frame is off by a normal deviate, of 3 pixels and of 1 plane."""
+    offsets = np.random.default_rng(0).normal(0, (1, 3, 3)[-scene.ndim :], (12, scene.ndim))
+    inside = np.s_[4:-4, 16:-16, 16:-16][-scene.ndim :]
+    return np.stack([ndimage.shift(scene, offset, mode="reflect")[inside] for offset in offsets])
+
+
+def swirling(scene):
+    places = np.indices(scene.shape)
+    speed = 3 / 2**0.5 * np.sin(2 * np.pi * places[::-1] / len(scene))
+    frames = (
+        ndimage.map_coordinates(scene, places + t * speed, mode="reflect") for t in range(-6, 6)
+    )
+    return np.stack(list(frames))[:, 16:-16, 16:-16]
 
 
 def volumes(data):
@@ -120,12 +146,12 @@ def volumes(data):
     yield "Fifteen unrelated planes", *gains(planes, {}, {"per_plane": True})
 
 
-def gains(truth, layout, switch):
-    """What the default gains over `switch`, under noise of 1 and 2 times the truth's spread."""
+def gains(truth, layout, *switches):
+    """What the default gains over each switch, under noise of 1 and 2 times the truth's spread."""
     for share in (1, 2):
         image = noisy(truth, share * truth.std())
-        default, without = (nc.tc_denoise(image, **layout, **more) for more in ({}, switch))
-        yield psnr(default, truth) - psnr(without, truth)
+        default, *others = (nc.tc_denoise(image, **layout, **more) for more in ({}, *switches))
+        yield from (psnr(default, truth) - psnr(other, truth) for other in others)
 
 
 def ablation(*sets):
@@ -148,8 +174,9 @@ def best_mean(models, pairs):
 
 def main(data):
     noises = ["Noise 1 x the spread", "Noise 2 x"]
+    parts = [part for noise in noises for part in (noise, "Of that, by following motion")]
     table("Simulated detectors (dB)", ["Detector", *METHODS], simulated(data))
-    table("Gain from time (dB)", ["Movie", *noises], movies(data))
+    table("Gain from time (dB)", ["Movie", *parts], movies(data))
     if not data:
         return
     table("Images (dB)", ["Images", *METHODS, "Least lead over it"], images(data))

@@ -75,3 +75,14 @@ def test_a_third_of_a_large_volumes_work_is_halo(shape):
     blocks = blocks_of(lazy.chunks, job.heavy_halo)
     solved = sum(math.prod(part.stop - part.start for part in block.outer) for block in blocks)
     assert 1 - math.prod(shape) / solved < 0.35
+
+
+def test_under_half_of_what_a_movie_of_volumes_solves_is_halo(rng):
+    shape = (50, 200, 1000, 1000)
+    sample = zarr.array(rng.poisson(10 + 50 * BLOBS[:12, :64, :64], (9, 12, 64, 64)))
+    job, grid, *_ = derivation_of(nc.tc_denoise(sample, axes="TZYX", spacing=(3, 1, 1)))
+    unwritten = zarr.zeros(shape, chunks=(1, 8, 500, 500), dtype="u2")
+    lazy = run(job, replace(grid, shape=shape), as_array(unwritten))
+    blocks = blocks_of(lazy.chunks[1:], job.heavy_halo[1:])
+    solved = sum(math.prod(part.stop - part.start for part in block.outer) for block in blocks)
+    assert 1 - math.prod(shape[1:]) / solved < 0.5

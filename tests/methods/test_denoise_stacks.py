@@ -1,5 +1,7 @@
 """Denoising across frames and planes."""
 
+from dataclasses import replace
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -8,7 +10,10 @@ from references import psnr
 from scipy import ndimage
 
 import napari_curvature as nc
+from napari_curvature.engine.lineage import derivation_of
 from napari_curvature.engine.regions import compute_region
+from napari_curvature.engine.run import run
+from napari_curvature.methods.denoise import motion
 
 SCENE = references.blobs((96, 96))
 Y, X = np.indices(SCENE.shape)
@@ -32,6 +37,56 @@ def gain_from_time(noisy, truth):
 def test_slow_motion_gains_from_time(rng):
     truth = 500 + 4 * (2 + 10 * drifting(0.3))
     assert gain_from_time((500 + 4 * rng.poisson((truth - 500) / 4)).astype("u2"), truth) > 1.5
+
+
+def test_shaking_frames_gain_from_time_and_stay_where_they_were(rng):
+    offsets = rng.normal(0, 3, (7, 2))
+    truth = np.stack([100 * ndimage.shift(SCENE, offset, mode="reflect") for offset in offsets])
+    noisy = rng.normal(truth, 25)
+    followed, in_place, alone = (
+        psnr(nc.tc_denoise(noisy, axes="TYX", noise=25, **options), truth)
+        for options in ({}, {"follow_motion": False}, {"use_time": False})
+    )
+    assert followed > alone + 2
+    assert in_place < alone + 1
+
+
+@pytest.mark.parametrize("moves", [[(5, -14), (-2, 1)], [(2, -7, 3), (-1, 0, 10)]])
+def test_each_half_of_the_field_is_followed_its_own_way(rng, moves):
+    shape = (12, 96, 192)[-len(moves[0]) :]
+    scene = ndimage.gaussian_filter(rng.normal(size=shape), 3).astype("f4")
+    left, right = (np.roll(scene, move, range(scene.ndim)) for move in moves)
+    moved = np.concatenate([left[..., :96], right[..., 96:]], axis=-1)
+    own, other = (motion.landmarks(one, [0] * one.ndim, nc.Noise(1)) for one in (scene, moved))
+    shifts = motion.find_shifts(own, other)
+    found = shifts[len(shifts) // 2, 2:4, [2, 9], -scene.ndim :]
+    assert (found == np.array(moves)[:, None]).all()
+    back = motion.shifted(moved, shifts, own.start)
+    middle = np.s_[4:8, 32:64, 32:48][-scene.ndim :]
+    np.testing.assert_array_equal(back[middle], scene[middle])
+
+
+@pytest.mark.parametrize("shape", [(200, 200), (8, 100, 100)])
+def test_noise_alone_is_not_taken_for_motion(rng, shape):
+    looks = (
+        ndimage.gaussian_filter(rng.normal(size=shape).astype("f4"), 0.95, axes=(-2, -1))
+        for _ in "ab"
+    )
+    own, other = (motion.landmarks(look, [0] * look.ndim, nc.Noise(1)) for look in looks)
+    assert motion.find_shifts(own, other).any(axis=-1).mean() < 0.1
+
+
+@pytest.mark.parametrize(("shape", "cut"), [((6, 70, 300), 151), ((3, 8, 32, 176), 96)])
+def test_blocks_follow_motion_as_the_whole_does(rng, shape, cut):
+    scene, axes = references.blobs(shape[1:]), "T" + "ZYX"[1 - len(shape) :]
+    frames = [np.roll(scene, rng.integers(-4, 5, 2), (-2, -1)) for _ in range(shape[0])]
+    noisy = rng.normal(100 * np.stack(frames), 20)
+    lazy = nc.tc_denoise(da.from_array(noisy, -1), axes=axes, noise=20)
+    region = (*(slice(0, length) for length in shape[:-1]), slice(cut, shape[-1]))
+    job, grid, _, *companions = derivation_of(lazy)
+    assert cut > job.halo[-1]
+    whole = run(replace(job, halo=None), grid, noisy, *companions)
+    np.testing.assert_allclose(compute_region(lazy, region), whole[region], atol=0.4, rtol=0)
 
 
 def test_unrelated_frames_and_planes_lose_nothing(rng):

@@ -29,6 +29,8 @@ from napari_curvature.methods.penalties import PENALTIES
 from napari_curvature.stack.calls import recorded
 
 MAX_STRENGTH = 100
+# What a movie of volumes holds beside its frames, in arrays the size of one.
+_VOLUME_ARRAYS = 18
 
 
 @recorded
@@ -39,6 +41,7 @@ def tc_denoise(
     noise: NoiseArgument = None,
     refine: bool = True,
     use_time: bool = True,
+    follow_motion: bool = True,
     remove_hot_pixels: bool = False,
     penalty: str = "absolute",
     time_coupling: float = 0.0,
@@ -70,6 +73,9 @@ def tc_denoise(
     use_time : bool
         Where `axes` has a T, average each frame with up to four on either side, wherever they
         show the same thing. It needs `refine`.
+    follow_motion : bool
+        With `use_time`, average along the specimen's motion, of up to 15 pixels and 2 planes
+        between two frames. Each frame stays where it was. False compares frames in place.
     remove_hot_pixels : bool
         First replace single pixels and pairs that stand far above their neighbours and the noise.
     penalty : {"absolute", "roto_translation", "squared"}
@@ -96,6 +102,7 @@ def tc_denoise(
     grid = resolve_grid(image.shape, axes, spacing, per_plane)
     refine, use_time = check_switch("refine", refine), check_switch("use_time", use_time)
     remove_hot_pixels = check_switch("remove_hot_pixels", remove_hot_pixels)
+    follow_motion = check_switch("follow_motion", follow_motion) and use_time
     coupling = check_number("time_coupling", time_coupling, zero=True, at_most=1)
     coupled = _coupled(grid, coupling)
     model = Model(
@@ -104,7 +111,7 @@ def tc_denoise(
     )
     if not refine:
         return denoise(image, coupled, model, noise, remove_hot_pixels)
-    pipeline = Pipeline(model, Merging(use_time, coupling), remove_hot_pixels)
+    pipeline = Pipeline(model, Merging(use_time, coupling, follow_motion), remove_hot_pixels)
     return denoise_and_refine(image, grid, pipeline, noise)
 
 
@@ -163,11 +170,21 @@ def _widest(halos: Sequence[tuple[int, ...]], ndim: int) -> tuple[int, ...]:
 
 def _through_time(job: Job, halo: tuple[int, ...], reach: int, length: int) -> Job:
     frames = min(length, 2 * reach + 1)
+    if job.lattice and job.heavy_halo:
+        return replace(
+            job,
+            halo=(reach, *halo),
+            heavy_halo=(reach, *job.heavy_halo),
+            lattice=(1, *job.lattice),
+            # One volume is solved at a time, or compared with two others.
+            work_arrays=math.ceil(_VOLUME_ARRAYS / frames),
+            cache_voxels=job.cache_voxels * frames,
+            cut_costs=(-0.9 * 2 * reach, 0.0, 0.0, 0.0),
+        )
     return replace(
         job,
         halo=(reach, *halo),
         heavy_halo=None,
-        lattice=job.lattice and (1, *job.lattice),
         # Frames are solved one at a time, and those within reach are held in four forms.
         work_arrays=4 + math.ceil(job.work_arrays / frames),
         cache_voxels=job.cache_voxels * frames,

@@ -7,6 +7,7 @@ motion cancels in the mean of the frames before and after, so that mean is compa
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from napari_curvature.kernels.jit import kernel
 from napari_curvature.kernels.neighbours import Real
 from napari_curvature.kernels.primal_dual import sparseness
 from napari_curvature.methods.denoise.model import blur
+from napari_curvature.methods.denoise.motion import Landmarks, find_shifts, shifted
 from napari_curvature.methods.denoise.noise import Noise, share_after_blur
 
 _REACH = 4
@@ -48,6 +50,8 @@ class Frame(NamedTuple):
     missing: np.ndarray | None
     looks: tuple[np.ndarray, ...] = ()
     """The values at both scales, each over what its blur leaves of the noise; their variance."""
+    landmarks: Landmarks | None = None
+    """Only where motion is followed."""
 
 
 @dataclass(frozen=True)
@@ -55,21 +59,26 @@ class Merging:
     adaptive: bool = True
     least: float = 0.0
     """The weight that the two nearest frames have, whatever they show."""
+    follow_motion: bool = False
 
     @property
     def reach(self) -> int:
         return _REACH if self.adaptive else int(self.least > 0)
 
     def merge(
-        self, frame_at: Callable[[int], Frame | None], ratios: Sequence[float], shared: float
+        self,
+        frame_at: Callable[[int], Frame | None],
+        time: int,
+        ratios: Sequence[float],
+        shared: float,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The frame at lag 0 averaged with others, and the share of its variance that is left."""
-        own = frame_at(0)
+        """The frame at `time` averaged with others, and the share of its variance that is left."""
+        own = frame_at(time)
         assert own is not None
         change = np.zeros_like(own.values)
         total, squares = np.ones_like(change), np.ones_like(change)
         for lag in range(1, self.reach + 1):
-            others = [other for other in (frame_at(-lag), frame_at(lag)) if other is not None]
+            others = [one for one in (_onto(own, frame_at(time + at)) for at in (-lag, lag)) if one]
             paired = self._weight(own, others, ratios, shared) if len(others) == 2 else None
             for other in others:
                 if paired is not None and lag > _REACH_ALONE:
@@ -82,6 +91,9 @@ class Merging:
                 if other.missing is not None:
                     weight[other.missing] = 0
                 _add(*_flat(own.values, other.values, weight, change, total, squares))
+            # Volumes leave no room for these beside the next pair.
+            others.clear()
+            other, paired = own, None
         change /= total
         change -= blur(change.copy(), _OWN_LIGHT * sparseness(ratios) ** 2, ratios)
         return own.values + change, shared + (1 - shared) * squares / (total * total)
@@ -102,6 +114,19 @@ class Merging:
         )
         _judge(nearby.ravel(), widely.ravel(), _NEARBY, _WIDELY)
         return nearby
+
+
+def _onto(own: Frame, other: Frame | None) -> Frame | None:
+    """`other`, with each part moved to where `own` shows it."""
+    if other is None or own.landmarks is None or other.landmarks is None:
+        return other
+    shifts = find_shifts(own.landmarks, other.landmarks)
+    other = other._replace(landmarks=None)
+    if not shifts.any():
+        return other
+    move = partial(shifted, shifts=shifts, start=own.landmarks.start)
+    missing = None if other.missing is None else move(other.missing.astype(np.float32)) > 0
+    return Frame(move(other.values), missing, tuple(map(move, other.looks)))
 
 
 def with_looks(frame: Frame, noise: Noise, ratios: Sequence[float]) -> Frame:

@@ -1,6 +1,7 @@
 """One block through all stages: flaws, neighbouring frames, the model, the refinement."""
 
 import functools
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from napari_curvature.engine.arrays import float_dtype
 from napari_curvature.engine.blocks import Block, grow, overlap, snap
 from napari_curvature.engine.grid import Region
 from napari_curvature.kernels.missing import bounding_box, find_missing, smooth_into_holes
+from napari_curvature.methods.denoise import motion
 from napari_curvature.methods.denoise.merging import Frame, Merging, with_looks
 from napari_curvature.methods.denoise.model import Model, blur, local_level, start_solver
 from napari_curvature.methods.denoise.noise import correlation_gain
@@ -24,6 +26,9 @@ _WINDOW_HALO = {2: (30, 30), 3: (8, 32, 32)}
 _PILOT_HALO, _FAR_BLUR, _FAR_CHANGE = (6, 19, 19), 1.5, 2.0
 # The refinement knows the noise's spectrum, and wants a pilot that has kept more detail.
 _GAIN_POWER = 0.3
+# Larger volumes are prepared anew for each frame that they are compared with, since nine of them
+# would take the memory that a block needs to be more than halo.
+_MOST_HELD_VOXELS = 2**20
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,15 @@ class Pipeline:
 
     def halo(self, survey: Survey) -> tuple[int, ...]:
         """In space. Beyond this a voxel's influence is under 2% of the noise."""
+        own = self._solved_halo(survey)
+        if not self._follows_motion(survey):
+            return own
+        return tuple(map(operator.add, own, motion.HALO[len(own)]))
+
+    def _follows_motion(self, survey: Survey) -> bool:
+        return self.merging.follow_motion and survey.shared_in_time is not None
+
+    def _solved_halo(self, survey: Survey) -> tuple[int, ...]:
         own = self.pilot_halo(survey)
         return tuple(map(max, own, _WINDOW_HALO[len(own)]))
 
@@ -75,11 +89,16 @@ class Pipeline:
     ) -> None:
         noise, ratios, shared = survey.noise, survey.ratios, survey.shared_in_time
 
-        @functools.lru_cache(maxsize=2 * self.merging.reach + 2)
+        small = len(ratios) == 2 or movie[0].size <= _MOST_HELD_VOXELS
+
+        @functools.lru_cache(maxsize=(2 * self.merging.reach + 2) * small)
         def neighbour(time: int) -> Frame | None:
             if not 0 <= time < len(movie):
                 return None
-            return with_looks(_scaled(self._mended(movie[time], survey), survey), noise, ratios)
+            frame = with_looks(_scaled(self._mended(movie[time], survey), survey), noise, ratios)
+            if self.merging.follow_motion:
+                return frame._replace(landmarks=motion.landmarks(frame.looks[0], origin, noise))
+            return frame
 
         for time, target in enumerate(out, keep[0].start):
             values = self._mended(movie[time], survey)
@@ -89,9 +108,7 @@ class Pipeline:
                 del values
                 data, variance = frame.values, np.ones((), np.float32)
                 if shared is not None:
-                    lags = range(-self.merging.reach, self.merging.reach + 1)
-                    around = {lag: neighbour(time + lag) for lag in lags}
-                    data, variance = self.merging.merge(around.get, ratios, shared)
+                    data, variance = self.merging.merge(neighbour, time, ratios, shared)
                 change = self._solve(
                     frame._replace(values=data), variance, survey, origin, keep[1:]
                 )
@@ -132,13 +149,17 @@ class Pipeline:
         `variance` is a factor on the noise: one for each voxel, or one for all.
         """
         data, missing = frame.values, frame.missing
-        box = tuple(slice(0, length) for length in data.shape)
+        box: Region | None = tuple(slice(0, length) for length in data.shape)
         if missing is not None:
             box = bounding_box(~missing, [0] * data.ndim)
-            data, missing = data[box].copy(), missing[box]
-            variance = variance[box] if variance.ndim else variance
-        if (wanted := overlap(keep, box)) is None:
+        if box and self._follows_motion(survey):
+            ends = snap(keep, LATTICE, origin) if data.ndim == 3 else keep
+            box = overlap(box, grow(ends, self._solved_halo(survey), data.shape))
+        if box is None or (wanted := overlap(keep, box)) is None:
             return frame.values[keep].copy()
+        if missing is not None or data[box].shape != data.shape:
+            data, missing = data[box].copy(), None if missing is None else missing[box]
+            variance = variance[box] if variance.ndim else variance
         corner = [start + part.start for start, part in zip(origin, box, strict=True)]
         within = Block(wanted, box).keep
         pilot = self._pilot_around(within, corner, Frame(data, missing), variance, survey)

@@ -30,6 +30,8 @@ class Denoise(ImagePanel):
         self.noise = controls.number("Noise", 0, 0, 1e9, 1e-4, tip, zero_means="from the image")
         tip = "Average with the frames before and after, wherever they show the same thing."
         self.use_time = controls.check("Use time", tip, True)
+        tip = "Average along the specimen's drift, shaking and crawling. No frame is moved."
+        self.follow_motion = controls.check("Follow motion", tip, True)
         tip = "Replace single pixels that stand far above their neighbours and the noise."
         self.remove_hot_pixels = controls.check("Remove hot pixels", tip)
         tip = "Run adds the image less the result. It should look like noise, with no shapes in it."
@@ -49,8 +51,8 @@ class Denoise(ImagePanel):
             self.remove_hot_pixels,
             self.add_removed,
         ]
-        advanced: list[Widget] = [self.refine, self.noise, self.time_coupling, self.penalty]
-        super().__init__(napari_viewer, main, [*advanced, self.same_noise])
+        advanced: list[Widget] = [self.refine, self.noise, self.follow_motion, self.time_coupling]
+        super().__init__(napari_viewer, main, [*advanced, self.penalty, self.same_noise])
 
     def parameters(self, source: LayerSource) -> dict[str, Any]:
         plain = not (self.refine.value or self.remove_hot_pixels.value)
@@ -59,6 +61,7 @@ class Denoise(ImagePanel):
             "noise": self.noise.value or Deferred(lambda: _noise_of(source, plain)),
             "refine": self.refine.value,
             "use_time": self.use_time.value,
+            "follow_motion": self.follow_motion.value,
             "remove_hot_pixels": self.remove_hot_pixels.value,
             "penalty": self.penalty.value,
             "time_coupling": self.time_coupling.value if "T" in source.calibration.axes else 0.0,
@@ -83,6 +86,7 @@ class Denoise(ImagePanel):
     def on_settings_changed(self) -> None:
         movie = self.source is not None and "T" in self.source.calibration.axes
         self.time_coupling.enabled, self.use_time.enabled = movie, movie and self.refine.value
+        self.follow_motion.enabled = movie and self.refine.value and self.use_time.value
         super().on_settings_changed()
 
     def on_input_changed(self) -> None:
