@@ -12,7 +12,6 @@ from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.sampling import channel_shape, channels, sample_windows
-from napari_curvature.methods.denoise.flaws import read_flaws
 from napari_curvature.methods.denoise.noise_fit import fit_noise, without_saturation
 from napari_curvature.methods.denoise.spectrum import (
     BANDS,
@@ -20,6 +19,7 @@ from napari_curvature.methods.denoise.spectrum import (
     measure_spectrum,
     resampled,
 )
+from napari_curvature.methods.flaws import find_flaws
 from napari_curvature.stack.calls import takes_stacks
 
 # Below this correlation, noise is taken to be white.
@@ -125,7 +125,7 @@ def find_noise(image: Array, grid: Grid, read: Reader) -> Noise | tuple[Noise, .
 
 def read_noise(windows: Sequence[np.ndarray]) -> Noise:
     """The noise in these 2D windows of one channel, apart from their flaws."""
-    flaws = read_flaws(windows)
+    flaws = find_flaws(windows)
     mended = [flaws.mend(window).astype(float) for window in windows]
     usable, ceiling = without_saturation(mended)
     noise = Noise(**fit_noise(usable) | ceiling)

@@ -11,14 +11,14 @@ from napari_curvature.engine.grid import Grid
 from napari_curvature.engine.sampling import channels, sample_windows
 from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.kernels.missing import widen
-from napari_curvature.methods.denoise.flaws import is_padded, read_flaws
 from napari_curvature.methods.denoise.noise import (
     Noise,
     NoiseArgument,
     noise_table,
     share_after_blur,
 )
-from napari_curvature.methods.flaws import Flaws
+from napari_curvature.methods.flaws import Flaws, find_flaws
+from napari_curvature.methods.padding import zeros_are_padding
 
 _SIDES, _VOXELS = (4, 96, 96), 2**19
 # Structure shows in a band once it has this much of the noise's power.
@@ -60,7 +60,7 @@ def _survey(
     planes = sample_windows(image, grid.planes(), channel)
     plain = len(grid.dims) == 2 and "T" not in grid.axes
     # Hot pixels matter only where planes are compared.
-    flaws = Flaws(is_padded(planes)) if plain else read_flaws(planes)
+    flaws = Flaws(zeros_are_padding(planes)) if plain else find_flaws(planes)
     survey = Survey(noise, flaws.padded, grid.planes().ratios)
     if not noise.sigma:
         return survey
