@@ -8,6 +8,7 @@ import references
 from scipy import ndimage
 
 import napari_curvature as nc
+from napari_curvature.methods import padding
 from napari_curvature.recipes.script import script_for
 
 SCENE = references.blobs((384, 384))
@@ -102,3 +103,11 @@ def test_flaws_are_left_out(rng, flaw):
     np.testing.assert_allclose(noise.variance(levels), expected.variance(levels), rtol=0.15)
     assert noise.level == pytest.approx(expected.level, rel=0.03)
     assert (noise.low, noise.high) == (None, 4095 if flaw == "saturation" else None)
+
+
+def test_denoising_looks_for_padding_once(rng, monkeypatch):
+    """Tracing the outline of cut-out cells takes half as long as denoising them."""
+    traced = []
+    monkeypatch.setattr(padding, "_seams", lambda zero: traced.append(zero) or (0.0, 1.0))
+    nc.tc_denoise(np.pad(rng.poisson(100, (40, 40)), 12))
+    assert len(traced) == 1

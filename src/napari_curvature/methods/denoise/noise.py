@@ -19,7 +19,7 @@ from napari_curvature.methods.denoise.spectrum import (
     measure_spectrum,
     resampled,
 )
-from napari_curvature.methods.flaws import find_flaws
+from napari_curvature.methods.flaws import Flaws, find_flaws
 from napari_curvature.stack.calls import takes_stacks
 
 # Below this correlation, noise is taken to be white.
@@ -123,9 +123,9 @@ def find_noise(image: Array, grid: Grid, read: Reader) -> Noise | tuple[Noise, .
     return tuple(table.flat) if channels(grid)[0] else table.item()
 
 
-def read_noise(windows: Sequence[np.ndarray]) -> Noise:
+def read_noise(windows: Sequence[np.ndarray], flaws: Flaws | None = None) -> Noise:
     """The noise in these 2D windows of one channel, apart from their flaws."""
-    flaws = find_flaws(windows)
+    flaws = flaws or find_flaws(windows)
     mended = [flaws.mend(window).astype(float) for window in windows]
     usable, ceiling = without_saturation(mended)
     noise = Noise(**fit_noise(usable) | ceiling)

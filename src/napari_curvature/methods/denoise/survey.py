@@ -8,13 +8,14 @@ import numpy as np
 
 from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.grid import Grid
-from napari_curvature.engine.sampling import channels, sample_windows
+from napari_curvature.engine.sampling import channel_shape, channels, sample_windows
 from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.kernels.missing import widen
 from napari_curvature.methods.denoise.noise import (
     Noise,
     NoiseArgument,
     noise_table,
+    read_noise,
     share_after_blur,
 )
 from napari_curvature.methods.flaws import Flaws, find_flaws
@@ -46,7 +47,9 @@ class Survey:
 
 def survey_table(image: Array, grid: Grid, noise: NoiseArgument, with_time: bool) -> np.ndarray:
     """Each channel's `Survey`, in an array that broadcasts over the image."""
-    table = noise_table(noise, image, grid)
+    table = (
+        np.empty(channel_shape(grid), object) if noise is None else noise_table(noise, image, grid)
+    )
     table.flat[:] = [
         _survey(image, grid, channel, own, with_time)
         for channel, own in zip(channels(grid), table.ravel().tolist(), strict=True)
@@ -55,12 +58,13 @@ def survey_table(image: Array, grid: Grid, noise: NoiseArgument, with_time: bool
 
 
 def _survey(
-    image: Array, grid: Grid, channel: Mapping[int, int], noise: Noise, with_time: bool
+    image: Array, grid: Grid, channel: Mapping[int, int], noise: Noise | None, with_time: bool
 ) -> Survey:
     planes = sample_windows(image, grid.planes(), channel)
-    plain = len(grid.dims) == 2 and "T" not in grid.axes
-    # Hot pixels matter only where planes are compared.
+    plain = noise is not None and len(grid.dims) == 2 and "T" not in grid.axes
+    # Hot pixels matter only where the noise is read or planes are compared.
     flaws = Flaws(zeros_are_padding(planes)) if plain else find_flaws(planes)
+    noise = noise or read_noise(planes, flaws)
     survey = Survey(noise, flaws.padded, grid.planes().ratios)
     if not noise.sigma:
         return survey
