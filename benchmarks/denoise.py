@@ -3,14 +3,14 @@
 from dataclasses import replace
 from functools import partial
 
-import bm3d
 import numpy as np
 import tifffile
 from scipy import ndimage
 from skimage.io import imread
+from skimage.restoration import denoise_tv_chambolle
 
 import napari_curvature as nc
-from benchmarks.common import best, blobs, fluorescence, noisy, photographs, psnr, table
+from benchmarks.common import best, blobs, fluorescence, in_turn, noisy, photographs, psnr, table
 from napari_curvature.engine.grid import resolve_grid
 from napari_curvature.methods.denoise.function import denoise
 from napari_curvature.methods.denoise.model import Model
@@ -154,6 +154,38 @@ def gains(truth, layout, *switches):
         yield from (psnr(default, truth) - psnr(other, truth) for other in others)
 
 
+def costs(data):
+    for name in ("convallaria_noisy", "cells_eres_noisy"):
+        image = tifffile.imread(data / f"stacks/{name}.tif").astype("f4")
+        peer = partial(denoise_tv_chambolle, image, weight=nc.estimate_noise(image).sigma)
+        own, other = in_turn(partial(nc.tc_denoise, image), peer, rounds=3)
+        yield name, "`denoise_tv_chambolle`", own / other
+    movie = tifffile.imread(data / "whole-cells/amoebae_dic.tif")
+    denoise = partial(nc.tc_denoise, movie, axes="TYX")
+    own, other = in_turn(denoise, partial(denoise, follow_motion=False), rounds=3)
+    yield "amoebae_dic", "`follow_motion=False`", own / other
+
+
+def cliffs():
+    """Each operation's time on odd but ordinary pictures, over that on a usual one."""
+    random, scene = np.random.default_rng(0), blobs((384, 384))
+    usual = random.poisson(scene)
+    odd = [random.poisson(np.where(scene > 150, 20, 0.05)), usual * (scene > 150)]
+    odd += [np.minimum(4 * usual, 255), 255 * (scene > 100), random.normal(scene + 2000, 400)]
+    operations = {
+        "`tc_denoise`": nc.tc_denoise,
+        "`tc_inpaint`": partial(nc.tc_inpaint, mask=np.indices(scene.shape)[1] % 38 < 3),
+        "`tc_segment`": nc.tc_segment,
+        "`wmc_flow`": nc.wmc_flow,
+        "`area_smooth`": partial(nc.area_smooth, weight=2),
+        "`curvature`": partial(nc.curvature, kind="level_set", sigma=1),
+    }
+    for name, operation in operations.items():
+        works = (partial(operation, image.astype("u2")) for image in (usual, *odd))
+        first, *others = in_turn(*works, rounds=3)
+        yield name, *(other / first for other in others)
+
+
 def ablation(*sets):
     models = {"Nothing": Model()} | {
         name: replace(Model(), **{field: 0}) for name, field in SWITCHED_OFF.items()
@@ -177,11 +209,16 @@ def main(data):
     parts = [part for noise in noises for part in (noise, "Of that, by following motion")]
     table("Simulated detectors (dB)", ["Detector", *METHODS], simulated(data))
     table("Gain from time (dB)", ["Movie", *parts], movies(data))
+    pictures = ["Mostly zeros", "Cut out", "Saturated", "Binary", "Very noisy"]
+    table("Time over the usual", ["Operation", *pictures], cliffs())
     if not data:
         return
+    table("Time over a peer's", ["Image", "Peer", "Ratio"], costs(data))
     table("Images (dB)", ["Images", *METHODS, "Least lead over it"], images(data))
     table("Gain from depth (dB)", ["Stack", *noises], volumes(data))
     photos = noisy_photographs(data)
+    import bm3d  # The other tables need no peer beyond scikit-image.
+
     peer = np.mean([clipped_psnr(bm3d.bm3d(image, 20), truth) for image, truth in photos])
     table("BM3D with the noise given (dB)", ["Photographs"], [[peer]])
     rows = ablation(fluorescence(data).values(), photos)
