@@ -4,7 +4,9 @@ import pytest
 
 
 @pytest.fixture
-def viewer(make_napari_viewer, npe2pm, request):
+def viewer(make_napari_viewer, npe2pm, request, monkeypatch):
+    # It would compete with the test for the processor.
+    monkeypatch.setattr("napari_curvature.plugin.widgets.panel.rehearse", lambda *_: None)
     npe2pm.register("napari-curvature")
     # Drawing without a graphics card is slow, so only marked tests put the window on screen.
     yield make_napari_viewer(show=bool(request.node.get_closest_marker("shown")))

@@ -7,6 +7,7 @@ from qtpy.QtCore import Qt
 from napari_curvature.measuring.plot import colour_limit
 from napari_curvature.plugin import tasks
 from napari_curvature.plugin.widgets import panel
+from napari_curvature.recipes import rehearsal
 
 
 def test_a_few_tight_bends_leave_the_ordinary_ones_their_colour(rng):
@@ -61,6 +62,13 @@ def test_opening_a_widget_compiles_for_the_layer_in_view(viewer, dock, qtbot, mo
     dock("Measure curvature")
     qtbot.waitUntil(lambda: bool(cases))
     assert cases == [(3, ("segment_cells", "measure_curvature", "track_cells"), np.uint8)]
+
+
+def test_a_rehearsal_runs_the_operations_that_it_is_asked_for(monkeypatch):
+    ran = []
+    monkeypatch.setattr(rehearsal, "check_cancelled", lambda: ran.append(1))
+    rehearsal.rehearse(2, ("measure_curvature", "track_cells"), np.uint8)
+    assert len(ran) == 4
 
 
 def test_the_time_left_is_judged_by_the_work_since_compiling(monkeypatch):
