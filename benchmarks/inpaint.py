@@ -58,7 +58,7 @@ def total_variation(image, mask):
 def movies(data):
     """What time gains for scratches that differ by frame, and for a hole 40 wide in one frame."""
     names = ["stacks/cancer_cell_migration", "stacks/golgi_bfa_sum_projection"]
-    for name in [*names, "cells/hela_dividing"]:
+    for name in names:
         truth, random = (
             tifffile.imread(data / f"{name}.tif")[:8, :128, :128],
             np.random.default_rng(0),
