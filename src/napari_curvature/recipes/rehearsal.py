@@ -38,9 +38,9 @@ def _calls(shape: tuple[int, ...], dtype: Any) -> Iterator[partial[Any]]:
     yield partial(nc.segment_cells, body, stain="whole")
     yield from (partial(run, body) for run in (nc.wmc_flow, nc.tc_denoise, nc.tc_segment))
     yield partial(nc.tc_inpaint, body, abs(radius - 1) < 0.05)
-    yield partial(
-        nc.tc_denoise, np.stack([body] * 3), axes="T" + "ZYX"[-body.ndim :], remove_hot_pixels=True
-    )
+    # Copies of one frame would not be averaged, and a body at rest would not be followed.
+    movie = np.stack([np.roll(body, 4 * time, axis=-1) for time in range(3)])
+    yield partial(nc.tc_denoise, movie, axes="T" + "ZYX"[-body.ndim :], remove_hot_pixels=True)
     yield partial(nc.area_smooth, body, 1)
     for name, kind in KINDS.items():
         if len(shape) in kind.dimensions:
