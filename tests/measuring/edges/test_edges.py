@@ -144,6 +144,8 @@ def test_units_and_a_fixed_scale():
         np.testing.assert_allclose(metres[column] * 1e-7, pixels[column], atol=1e-6)
     assert set(pixels.scale) == {6}
     assert cell.score(pixels)[0] < 0.1
+    wide, plain = (nc.measure_curvature(mask, image=one, sigma=25) for one in (image, None))
+    assert wide.curvature_std[0] == pytest.approx(plain.curvature_std[0], rel=0.05)
 
 
 @pytest.mark.filterwarnings("ignore:Label .* separate pieces", "ignore:The mask is a thin")

@@ -81,7 +81,9 @@ def refine(
     scales = np.exp(piece_means(boundary, np.log(estimate.scale), boundary.weights))
     final, sound = reshaped(boundary, wanted, offsets, scales).untangled()
     # What is reported is the curvature of what is returned, without its triangles' own noise.
-    curvature = wanted + final.smooth((curvature_of(final) - wanted)[None], NARROWEST)[0]
+    # But a given scale means what it says, even where it is too wide for the shape to follow.
+    left = 0 if sigma else final.smooth((curvature_of(final) - wanted)[None], NARROWEST)[0]
+    curvature = wanted + left
     curvature, normals = np.clip(curvature, -tightest, tightest), final.normals()
     # Masks that stop short of a membrane do so on both of its sides.
     gap = 2 * np.maximum(dot(final.points - near.origins, normals), 0) * (stain == "membrane")
