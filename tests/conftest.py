@@ -1,4 +1,6 @@
+import gc
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,17 @@ from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup():
+    """napari collects garbage for every window and layer that it closes, and each time would go
+    through the millions of objects that compiling leaves. A window that lingers must stay
+    collectable, or napari reports it as leaked."""
+    canvas = sys.modules.get("napari._qt.qt_viewer")
+    if not (canvas and getattr(canvas.QtViewer, "_instances", True)):
+        gc.collect()
+        gc.freeze()
 
 
 @pytest.fixture(scope="session")
