@@ -111,3 +111,9 @@ def test_denoising_looks_for_padding_once(rng, monkeypatch):
     monkeypatch.setattr(padding, "_seams", lambda zero: traced.append(zero) or (0.0, 1.0))
     nc.tc_denoise(np.pad(rng.poisson(100, (40, 40)), 12))
     assert len(traced) == 1
+
+
+def test_an_offset_does_not_decide_between_patches_of_equal_brightness(rng):
+    counts = rng.poisson(0.3 + 3 * references.blobs((200, 200)))
+    first, *others = (nc.estimate_noise(counts + offset).sigma for offset in (0, 1, 100, 3000))
+    assert others == pytest.approx([first] * 3, rel=1e-6)

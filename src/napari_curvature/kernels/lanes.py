@@ -1,120 +1,299 @@
-"""Eight float32 values as one number, for loops that the compiler will not vectorise itself.
+"""A vector of floats as one number, for loops that the compiler will not vectorise itself.
 
-LLVM gives up on a loop that writes to many arrays, since it cannot rule out that they overlap.
-`Lanes` support + - * / among themselves. Loads and stores are unchecked: callers leave room.
+These types stand in for the arguments of a function that `kernels/unrolled.py` compiles. It runs
+once, and each operation on them emits its instruction. Python's own loops, lists and numbers leave
+no trace: `steps` and `along` are the loops that run later.
+
+Loads and stores are unchecked: callers leave room.
 """
 
-import operator
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Iterator, Sequence
+from contextvars import ContextVar
+from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.core.codegen import get_host_cpu_features
 
-WIDTH = 8
-Lanes: TypeAlias = Any
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
-
-
-class _LanesType(types.Type):
-    pass
-
-
-_LANES = _LanesType(name=f"float32x{WIDTH}")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+# What numba compiles for, and keeps its caches apart by.
+_GIVEN = getattr(config, "CPU_FEATURES", None)
+_FEATURES = get_host_cpu_features() if _GIVEN is None else _GIVEN
+WIDTH = 16 if "+avx512f" in _FEATURES.split(",") else 8
+PIECE = 8
+"""A length that divides every `WIDTH`."""
+BUILDER: ContextVar[Any] = ContextVar("builder")
+_INDEX, _INT32 = cgutils.intp_t, ir.IntType(32)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    # Not `make_array`, whose copy of all the fields at every load takes long to compile.
-    data = context.data_model_manager[signature.args[0]].get(builder, arguments[0], "data")
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+def _emit(instruction: str, *operands: Any, **options: Any) -> Any:
+    return getattr(BUILDER.get(), instruction)(*operands, **options)
 
 
-def _is_float32(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+def _call(name: str, result: Any, *operands: Any) -> Any:
+    kind = ir.FunctionType(result, [operand.type for operand in operands])
+    return _emit("call", cgutils.get_or_insert_function(BUILDER.get().module, kind, name), operands)
 
 
-def _load(typing: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
-
-    return (_LANES(array, types.intp), generate) if _is_float32(array) else None
+def _suffix(vector: Any) -> str:
+    return f"v{vector.count}{vector.element.intrinsic_name}"
 
 
-def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
-
-    return (types.none(array, types.intp, _LANES), generate) if _is_float32(array) else None
+def _shuffled(first: Any, second: Any, order: Sequence[int]) -> Any:
+    return _emit("shuffle_vector", first, second, ir.VectorType(_INT32, len(order))(list(order)))
 
 
-def _spread(typing: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
-
-    return _LANES(types.float32), generate
+def _everywhere(scalar: Any) -> Any:
+    first = _emit("insert_element", ir.VectorType(scalar.type, WIDTH)(None), scalar, _INT32(0))
+    return _shuffled(first, first, [0] * WIDTH)
 
 
-def _unary(emit: Callable[[Any, Any], Any]) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit(builder, *arguments)
+class Whole:
+    """An integer. As an index from `along`, it may know that only its first lanes count."""
 
-    return intrinsic(lambda typing, a: (_LANES(_LANES), generate))
+    def __init__(self, value: Any, mask: Any = None) -> None:
+        self.value = _INDEX(value) if isinstance(value, int) else value
+        self.mask = mask
 
+    def _with(self, instruction: str, other: "Index") -> "Whole":
+        other = _whole(other)
+        return Whole(_emit(instruction, self.value, other.value), self.mask or other.mask)
 
-def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit(builder, *arguments)
+    def __add__(self, other: "Index") -> "Whole":
+        return self._with("add", other)
 
-    return intrinsic(lambda typing, a, b: (_LANES(_LANES, _LANES), generate))
+    def __sub__(self, other: "Index") -> "Whole":
+        return self._with("sub", other)
 
+    def __mul__(self, other: "Index") -> "Whole":
+        return self._with("mul", other)
 
-def _sqrt(builder: Any, value: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32")
-    return builder.call(function, [value])
+    def __mod__(self, other: "Index") -> "Whole":
+        return self._with("srem", other)
 
+    __radd__, __rmul__ = __add__, __mul__
 
-def _log2(builder: Any, value: Any) -> Any:
-    bits = builder.sub(builder.bitcast(value, _INTEGERS), _INTEGERS([127 << 23] * WIDTH))
-    return builder.fmul(builder.sitofp(bits, _VECTOR), _VECTOR([2.0**-23] * WIDTH))
+    def __rsub__(self, other: int) -> "Whole":
+        return Whole(other) - self
 
+    def __neg__(self) -> "Whole":
+        return Whole(0) - self
 
-def _exp2(builder: Any, value: Any) -> Any:
-    bits = builder.fptosi(builder.fmul(value, _VECTOR([2.0**23] * WIDTH)), _INTEGERS)
-    return builder.bitcast(builder.add(bits, _INTEGERS([127 << 23] * WIDTH)), _VECTOR)
+    def at_least(self, other: "Index") -> "Whole":
+        limit = _whole(other).value
+        return Whole(
+            _emit("select", _emit("icmp_signed", ">", self.value, limit), self.value, limit)
+        )
 
-
-def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    """Not by `overload`, which would compile a function, and a call with its error path."""
-
-    def typer(context: Any) -> Any:
-        return lambda a, b: _LANES if a == b == _LANES else None
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*arguments)
-
-    type_callable(symbol)(typer)
-    lower_builtin(symbol, _LanesType, _LanesType)(generate)
+    def at_most(self, other: "Index") -> "Whole":
+        return -(-self).at_least(-other)
 
 
-load: Any = intrinsic(_load)
-"""`load(array, index)`, where `index` counts through the whole contiguous array."""
-store: Any = intrinsic(_store)
-spread: Any = intrinsic(_spread)
-"""The same scalar in every lane."""
-root = _unary(_sqrt)
-greatest = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-unless_nan = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("==", a, a), a, b))
-"""The first where it is a number, else the second."""
-rough_log2, rough_exp2 = _unary(_log2), _unary(_exp2)
-"""Exact at powers of two and linear between them. Exponents must stay within 126 of zero."""
+Index = Whole | int
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+
+def _whole(value: Index) -> Whole:
+    return value if isinstance(value, Whole) else Whole(value)
+
+
+class Lanes:
+    """`WIDTH` floats. A product that is added to something is rounded once, with the sum."""
+
+    # NumPy's numbers then leave `2 * lanes` to this class.
+    __array_ufunc__ = None
+
+    def __init__(self, value: Any, factors: tuple[Any, Any] | None = None) -> None:
+        self.value, self._factors = value, factors
+
+    @classmethod
+    def spread(cls, scalar: Any) -> "Lanes":
+        return cls(_everywhere(scalar))
+
+    def like(self, other: "Number") -> "Lanes":
+        """`other` as lanes of this type."""
+        if isinstance(other, Lanes):
+            return other
+        return Lanes(self.value.type([float(other)] * self.value.type.count))
+
+    def _function(self, name: str, *operands: Any) -> "Lanes":
+        kind = self.value.type
+        return Lanes(_call(f"llvm.{name}.{_suffix(kind)}", kind, *operands))
+
+    def __add__(self, other: "Number") -> "Lanes":
+        other = self.like(other)
+        for product, rest in ((other, self), (self, other)):
+            if product._factors:
+                return self._function("fmuladd", *product._factors, rest.value)
+        return Lanes(_emit("fadd", self.value, other.value))
+
+    def __neg__(self) -> "Lanes":
+        factors = self._factors and (_emit("fneg", self._factors[0]), self._factors[1])
+        return Lanes(_emit("fneg", self.value), factors)
+
+    def __mul__(self, other: "Number") -> "Lanes":
+        factors = self.value, self.like(other).value
+        return Lanes(_emit("fmul", *factors), factors)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __sub__(self, other: "Number") -> "Lanes":
+        return self + -other
+
+    def __rsub__(self, other: float) -> "Lanes":
+        return -self + other
+
+    def __truediv__(self, other: "Number") -> "Lanes":
+        return Lanes(_emit("fdiv", self.value, self.like(other).value))
+
+    def __rtruediv__(self, other: float) -> "Lanes":
+        return self.like(other) / self
+
+    def __abs__(self) -> "Lanes":
+        return self._function("fabs", self.value)
+
+    def choose(
+        self, relation: str, other: "Number", then: "Number", otherwise: "Number"
+    ) -> "Lanes":
+        """`then` where this stands in `relation` to `other`, which NaN never does."""
+        holds = _emit("fcmp_ordered", relation, self.value, self.like(other).value)
+        return Lanes(_emit("select", holds, self.like(then).value, self.like(otherwise).value))
+
+    def at_least(self, other: "Number") -> "Lanes":
+        return self.choose(">", other, self, other)
+
+    def at_most(self, other: "Number") -> "Lanes":
+        return self.choose("<", other, self, other)
+
+    def unless_zero(self, test: Whole, otherwise: "Lanes") -> "Lanes":
+        is_zero = _emit("icmp_signed", "==", test.value, _INDEX(0))
+        return Lanes(_emit("select", is_zero, otherwise.value, self.value))
+
+    def root(self) -> "Lanes":
+        return self._function("sqrt", self.value)
+
+    def rough_log2(self) -> "Lanes":
+        """Of float32: exact at powers of two, and linear between them."""
+        bits = _emit("sub", _emit("bitcast", self.value, _BITS), _ONE)
+        return Lanes(_emit("sitofp", bits, self.value.type)) * 2.0**-23
+
+    def rough_exp2(self) -> "Lanes":
+        """The inverse of that, within 126 of zero."""
+        bits = _emit("fptosi", (self * 2.0**23).value, _BITS)
+        return Lanes(_emit("bitcast", _emit("add", bits, _ONE), self.value.type))
+
+
+Number = Lanes | float
+_BITS = ir.VectorType(_INT32, WIDTH)
+_ONE = _BITS([127 << 23] * WIDTH)
+
+
+class Memory:
+    """A contiguous array. An index counts through all of it, and gives the lanes from there on."""
+
+    def __init__(self, pointer: Any, element: Any, shape: Sequence[Whole] = ()) -> None:
+        self._pointer, self._element, self.shape = pointer, element, shape
+
+    @classmethod
+    def of_float32(cls, address: Whole) -> "Memory":
+        return cls(_emit("inttoptr", address.value, ir.FloatType().as_pointer()), ir.FloatType())
+
+    def __add__(self, offset: Index) -> "Memory":
+        return Memory(_emit("gep", self._pointer, [_whole(offset).value]), self._element)
+
+    def _vector(self, index: Index, count: int = WIDTH) -> tuple[Any, Any]:
+        kind = ir.VectorType(self._element, count)
+        return _emit("bitcast", (self + index)._pointer, kind.as_pointer()), kind
+
+    def __getitem__(self, index: Index) -> Lanes:
+        (pointer, kind), mask = self._vector(index), _whole(index).mask
+        if mask is None:
+            return Lanes(_emit("load", pointer, align=4))
+        name = f"llvm.masked.load.{_suffix(kind)}.p0"
+        return Lanes(_call(name, kind, pointer, _INT32(4), mask, kind(None)))
+
+    def __setitem__(self, index: Index, lanes: Lanes) -> None:
+        (pointer, kind), mask = self._vector(index), _whole(index).mask
+        if mask is None:
+            _emit("store", lanes.value, pointer, align=4)
+        else:
+            name = f"llvm.masked.store.{_suffix(kind)}.p0"
+            _call(name, ir.VoidType(), lanes.value, pointer, _INT32(4), mask)
+
+    def whole(self, index: Index) -> Whole:
+        """One entry of an array of `intp`."""
+        return Whole(_emit("load", (self + index)._pointer))
+
+    def spread(self, index: Index) -> Lanes:
+        """One entry, in every lane."""
+        return Lanes.spread(_emit("load", (self + index)._pointer))
+
+    def copy(self, source: Index, target: Index) -> None:
+        """One entry."""
+        _emit("store", _emit("load", (self + source)._pointer), (self + target)._pointer)
+
+    def gather(self, starts: Sequence[Whole]) -> list[Lanes]:
+        """`PIECE` entries from each of `WIDTH` starts, with a lane for each start."""
+        rows = [_emit("load", self._vector(start, PIECE)[0], align=4) for start in starts]
+        if WIDTH > PIECE:
+            rows = [_shuffled(rows[n], rows[n + PIECE], range(WIDTH)) for n in range(PIECE)]
+        return [Lanes(row) for row in _transposed(rows)]
+
+    def scatter(self, starts: Sequence[Whole], values: Sequence[Lanes]) -> None:
+        """Add `values` to where `gather` reads."""
+        for number, row in enumerate(_transposed([lanes.value for lanes in values])):
+            for first in range(0, WIDTH, PIECE):
+                pointer, _ = self._vector(starts[number + first], PIECE)
+                piece = _shuffled(row, row, range(first, first + PIECE))
+                total = _emit("fadd", _emit("load", pointer, align=4), piece)
+                _emit("store", total, pointer, align=4)
+
+
+def _transposed(rows: list[Any]) -> list[Any]:
+    """Each square of `PIECE` lanes in as many rows."""
+    for size in (1, 2, 4):
+        low = [WIDTH + lane - size if lane & size else lane for lane in range(WIDTH)]
+        high = [WIDTH + lane if lane & size else lane + size for lane in range(WIDTH)]
+        rows = [
+            _shuffled(rows[n & ~size], rows[n | size], high if n & size else low)
+            for n in range(PIECE)
+        ]
+    return rows
+
+
+class Variable:
+    """Lanes that last from one turn of a loop to the next."""
+
+    def __init__(self, start: Lanes) -> None:
+        self._place = cgutils.alloca_once(BUILDER.get(), start.value.type)
+        self.set(start)
+
+    def get(self) -> Lanes:
+        return Lanes(_emit("load", self._place))
+
+    def set(self, lanes: Lanes) -> None:
+        _emit("store", lanes.value, self._place)
+
+    def add(self, lanes: Lanes) -> None:
+        self.set(self.get() + lanes)
+
+
+def steps(start: Index, stop: Index, step: Index = 1) -> Iterator[Whole]:
+    """A loop upward, as by `range`."""
+    limits = (_whole(limit).value for limit in (start, stop, step))
+    with cgutils.for_range_slice(BUILDER.get(), *limits) as (index, _):
+        yield Whole(index)
+
+
+def along(start: Index, stop: Index) -> Iterator[Whole]:
+    """A loop over vectors. The last may be short, and touches nothing from `stop` on."""
+    left = (_whole(stop) - start) % WIDTH
+    yield from steps(start, -left + stop, WIDTH)
+    count = _everywhere(_emit("trunc", left.value, _INT32) if _INDEX != _INT32 else left.value)
+    mask = _emit("icmp_signed", "<", _BITS(list(range(WIDTH))), count)
+    for index in steps(-left + stop, stop, WIDTH):
+        yield Whole(index.value, mask)
+
+
+def dot(factors: Iterable[Any], values: Sequence[Lanes]) -> Lanes:
+    first, *others = (value * factor for factor, value in zip(factors, values, strict=True))
+    return sum(others, first)

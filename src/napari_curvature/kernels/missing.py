@@ -28,6 +28,14 @@ def _all_finite(values: np.ndarray) -> bool:
     return not others
 
 
+def finite_range(values: np.ndarray) -> tuple[float, float]:
+    """The least and the greatest finite value. If there is none, they are inf and -inf."""
+    if values.size and np.isfinite(ends := (values.min(), values.max())).all():
+        return float(ends[0]), float(ends[1])
+    known = values[np.isfinite(values)]
+    return finite_range(known) if known.size else (np.inf, -np.inf)
+
+
 def mark_missing(values: np.ndarray, source: np.dtype) -> bool:
     """Make each voxel that is not finite NaN, in place, and say whether there was one."""
     missing = find_missing(values) if source.kind == "f" else None

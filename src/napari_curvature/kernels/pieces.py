@@ -18,9 +18,9 @@ def pieces(shape: Sequence[int], axis: int = 0) -> list[slice]:
 def smooth_in_place(values: np.ndarray, sigmas: Sequence[float], truncate: float) -> None:
     """`gaussian_smooth`, with the same bits, for an array of any strides."""
     if values.size <= _PIECE_VOXELS:
-        values[...] = gaussian_smooth(np.ascontiguousarray(values), sigmas, truncate)
+        values[...] = gaussian_smooth(values, sigmas, truncate)
         return
     for part in pieces(values.shape, 1):
-        values[:, part] = gaussian_smooth(values[:, part].copy(), sigmas[:1], truncate)
+        values[:, part] = gaussian_smooth(values[:, part], sigmas[:1], truncate)
     for part in pieces(values.shape):
-        values[part] = gaussian_smooth(values[part].copy(), [0, *sigmas[1:]], truncate)
+        values[part] = gaussian_smooth(values[part], [0, *sigmas[1:]], truncate)

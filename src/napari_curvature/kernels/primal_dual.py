@@ -2,7 +2,7 @@
 
     minimise  (u - target)² / 2 + sum of  first * |gradient of u|  +  second * |Hessian of u|
 
-with Euclidean norms and a mirrored border. It is local, and one compiled loop serves any
+with Euclidean norms and a mirrored border. It is local, and one loop serves any
 dimension: `kernels/row_stencils.py` says where each row finds its neighbours. Weights are 0 in the
 padding, which keeps the dual variables 0 there.
 
@@ -12,27 +12,17 @@ the strip is read from memory once for all of them.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_curvature.kernels.jit import inline, kernel
-from napari_curvature.kernels.lanes import (
-    WIDTH,
-    Lanes,
-    greatest,
-    load,
-    root,
-    spread,
-    store,
-    unless_nan,
-)
-from napari_curvature.kernels.neighbours import Real
-from napari_curvature.kernels.row_stencils import ADJOINT, CENTRAL, FORWARD, Rows
+from napari_curvature.kernels.lanes import WIDTH, Lanes, Memory, Whole, along, dot, steps
+from napari_curvature.kernels.row_stencils import Layout, Row, Rows, term_factors
+from napari_curvature.kernels.unrolled import vector_kernel
 
 _U, _AHEAD, _TARGET, _FIRST, _SECOND, _DUALS = range(6)
 # What the iterations that sweep together may keep in use: of a plane, and of a volume.
-_CACHE_BYTES = 400_000, 4_000_000
+_CACHE_BYTES = 800_000, 4_000_000
 _STRIP = 16
 
 
@@ -59,8 +49,8 @@ class Solver:
     """
 
     def __init__(self, start: np.ndarray, ratios: Sequence[float], order: int = 2) -> None:
-        self._terms = start.ndim + (order == 2) * start.ndim * (start.ndim + 1) // 2
-        self._rows = rows = Rows(start.shape, ratios, _DUALS + self._terms)
+        self._factors = term_factors(ratios)[: None if order == 2 else start.ndim]
+        self._rows = rows = Rows(start.shape, _DUALS + len(self._factors))
         self._norm = 4 * sum(ratio * ratio for ratio in ratios)
         self.u, _, self.target, self.first, self.second = map(rows.view, range(_DUALS))
         for array in (_U, _AHEAD):
@@ -68,166 +58,112 @@ class Solver:
 
     def run(self, iterations: int, steps: Steps, between: Callable[[], None]) -> None:
         """Iterate, calling `between` now and then. A NaN target does not pull."""
-        rows, ndim, norm, share = self._rows, self.u.ndim, self._norm, steps.second_share
+        layout, ndim, norm, share = self._rows.layout, self.u.ndim, self._norm, steps.second_share
         first, second = (1 - share) / (steps.primal * norm), share / (steps.primal * norm**2)
-        factors = np.array([rows.factors, rows.factors], np.float32)
-        factors[FORWARD, :ndim] = first * rows.factors[:ndim]
-        sizes = (second, 1 + second * steps.softness, steps.primal, 1 / (1 + steps.primal))
-        layout = _Layout(ndim, self._terms, rows.pitch, self.u.shape[-1], *map(np.float32, sizes))
-        strip = min(_STRIP * math.prod(self.u.shape[2:-1]), rows.starts.shape[1])
-        strip_bytes = 4 * (_DUALS + self._terms) * rows.pitch * strip
+        sizes = _Sizes(
+            _singles([(first if k < ndim else second) * f for k, f in enumerate(self._factors)]),
+            _singles([steps.primal * factor for factor in self._factors]),
+            *_singles([1 + second * steps.softness, 1 / (1 + steps.primal)]),
+        )
+        strip = min(_STRIP * math.prod(self.u.shape[2:-1]), layout.table.shape[1])
+        strip_bytes = 4 * (_DUALS + len(self._factors)) * layout.pitch * strip
         sweeps = -(-iterations // max(_CACHE_BYTES[ndim > 2] // (2 * strip_bytes) - 1, 1))
-        arrays = (rows.values, rows.starts, rows.offsets, factors, np.empty(rows.pitch, np.float32))
         for number in range(sweeps):
             between()
-            _sweep(*arrays, layout, strip, rows.lag, (iterations + number) // sweeps)
+            _sweep(layout, sizes, strip, self._rows.lag, (iterations + number) // sweeps)
 
     def slope(self, slabs: slice) -> np.ndarray:
         """The norm of the gradient of `u[slabs]`, by central differences."""
-        return self._length(slabs, CENTRAL, slice(self.u.ndim), 0.5)
+        return self._length(_slopes, slabs, [f / 2 for f in self._factors[: self.u.ndim]])
 
     def bend(self, slabs: slice) -> np.ndarray:
         """The norm of the Hessian of `u[slabs]`."""
-        return self._length(slabs, FORWARD, slice(self.u.ndim, None), 1)
+        return self._length(_bends, slabs, self._factors[self.u.ndim :])
 
-    def _length(self, slabs: slice, form: int, terms: slice, scale: float) -> np.ndarray:
-        rows, shape = self._rows, self.u[slabs].shape
-        out = np.zeros((*shape[:-1], rows.pitch), np.float32)
-        offsets, factors = rows.offsets[:, form, terms].copy(), scale * rows.factors[terms]
-        _add_squares(rows.values, rows.starts[slabs].reshape(-1, 2), offsets, factors, out.ravel())
-        return np.sqrt(out[..., 1 : shape[-1] + 1])
-
-
-class _Layout(NamedTuple):
-    slopes: int
-    terms: int
-    pitch: int
-    width: int
-    second_step: Real
-    softness: Real
-    step: Real
-    damping: Real
+    def _length(self, loop: Callable[..., None], slabs: slice, factors: list[float]) -> np.ndarray:
+        layout, out = self._rows.layout, np.empty(self.u[slabs].shape, np.float32)
+        rows = out.reshape(-1, layout.width)
+        loop(layout._replace(table=layout.table[slabs]), _singles(factors), rows)
+        return out
 
 
-@inline
-def _difference(state: np.ndarray, x: int, a: int, b: int, c: int, d: int) -> Lanes:
-    return (load(state, x + a) - load(state, x + b)) + (load(state, x + c) - load(state, x + d))
+def _singles(values: Sequence[float]) -> tuple[np.float32, ...]:
+    return tuple(map(np.float32, values))
 
 
-@kernel
-def _sweep(
-    state: np.ndarray,
-    starts: np.ndarray,
-    offsets: np.ndarray,
-    factors: np.ndarray,
-    line: np.ndarray,
-    layout: _Layout,
-    strip: int,
-    lag: int,
-    iterations: int,
-) -> None:
+class _Sizes(NamedTuple):
+    rises: tuple[Any, ...]
+    pulls: tuple[Any, ...]
+    """For each term, how far it moves its dual, and how far that moves u."""
+    softness: Any
+    damping: Any
+
+
+@vector_kernel
+def _sweep(layout: Layout, sizes: _Sizes, strip: Whole, lag: Whole, iterations: Whole) -> None:
     """Each half of an iteration stays one slab and `lag` rows behind the half before."""
-    slabs, rows, halves = starts.shape[0], starts.shape[1], 2 * iterations
-    for top in range(0, rows + halves * lag, strip):
-        for front in range(slabs + halves):
-            for half in range(halves):
-                for row in range(top - half * lag, top - half * lag + strip):
-                    if 0 <= front - half < slabs and 0 <= row < rows:
-                        p, kind = starts[front - half, row, 0], starts[front - half, row, 1]
-                        if half % 2:
-                            _lower_primal(state, p, offsets, kind, factors, line, layout)
-                        else:
-                            _raise_duals(state, p, offsets, kind, factors, line, layout)
+    slabs, rows, _ = layout.table.shape
+    for top in steps(0, rows + 2 * iterations * lag, strip):
+        for front in steps(0, slabs + 2 * iterations):
+            for halves in steps(0, 2 * iterations, 2):
+                for half, move in enumerate((_raise_duals, _lower_primal)):
+                    at, first = front - halves - half, top - (halves + half) * lag
+                    for slab in steps(at.at_least(0), (at + 1).at_most(slabs)):
+                        for row in steps(first.at_least(0), (first + strip).at_most(rows)):
+                            move(Row(layout, slab * rows + row), layout, sizes)
 
 
-@inline
-def _raise_duals(
-    state: np.ndarray,
-    p: int,
-    offsets: np.ndarray,
-    kind: int,
-    factors: np.ndarray,
-    line: np.ndarray,
-    layout: _Layout,
+def _raise_duals(row: Row, layout: Layout, sizes: _Sizes) -> None:
+    """The slopes' duals and the Hessian's, each shrunk to their weight."""
+    ndim, count = len(layout.strides) + 1, len(sizes.rises)
+    groups = [(range(ndim), _FIRST, 1.0), (range(ndim, count), _SECOND, sizes.softness)]
+    for x in steps(0, layout.pitch, WIDTH):
+        slopes, bends = row.terms(_AHEAD, x)
+        terms = slopes + bends
+        for members, weight, softness in groups[: 1 + (count > ndim)]:
+            duals = [row[_DUALS + k][x] + sizes.rises[k] * terms[k] for k in members]
+            radius = row[weight][x]
+            shrink = radius / dot(duals, duals).root().at_least(softness * radius + 1e-30)
+            for k, dual in zip(members, duals, strict=True):
+                row[_DUALS + k][x] = dual * shrink
+    if count > ndim:
+        # That of the second difference along the row, which is its own adjoint.
+        _mirror(row[_DUALS + 2 * ndim - 1], layout.width)
+
+
+def _lower_primal(row: Row, layout: Layout, sizes: _Sizes) -> None:
+    for x in steps(0, layout.pitch, WIDTH):
+        old, goal = row[_U][x], row[_TARGET][x]
+        free = old - dot(sizes.pulls, row.adjoints(_DUALS, len(sizes.pulls), x))
+        new = goal.choose("==", goal, goal + (free - goal) * sizes.damping, free)
+        row[_AHEAD][x], row[_U][x] = new + (new - old), new
+    for array in (_U, _AHEAD):
+        _mirror(row[array], layout.width)
+
+
+def _mirror(row: Memory, width: Whole) -> None:
+    row.copy(1, 0)
+    row.copy(width, width + 1)
+
+
+def _norms(
+    layout: Layout,
+    factors: Sequence[Lanes],
+    out: Memory,
+    terms: Callable[[Row, Whole], list[Lanes]],
 ) -> None:
-    """For the row at `p`: the slopes' duals, then the Hessian's, each shrunk to their weight."""
-    slopes, terms, pitch, width = layout.slopes, layout.terms, layout.pitch, layout.width
-    along, ahead = range(0, pitch, WIDTH), p + _AHEAD * pitch
-    for second in range(1 + (terms > slopes)):
-        low, high = (slopes, terms) if second else (0, slopes)
-        for k in range(low, high):
-            q, factor = p + (_DUALS + k) * pitch, spread(factors[FORWARD, k])
-            a, b = ahead + offsets[kind, FORWARD, k, 0], ahead + offsets[kind, FORWARD, k, 1]
-            c, d = ahead + offsets[kind, FORWARD, k, 2], ahead + offsets[kind, FORWARD, k, 3]
-            for x in along:
-                if second:
-                    rise = spread(layout.second_step) * (factor * _difference(state, x, a, b, c, d))
-                else:
-                    rise = factor * (load(state, x + a) - load(state, x + b))
-                dual = load(state, q + x) + rise
-                store(state, q + x, dual)
-                store(line, x, load(line, x) + dual * dual if k > low else dual * dual)
-        softness = spread(layout.softness) if second else spread(1.0)
-        # The first two duals shrink in the pass that finds by how much.
-        q = p + (_DUALS + low) * pitch
-        for x in along:
-            radius = load(state, p + (_FIRST + second) * pitch + x)
-            shrink = radius / greatest(root(load(line, x)), softness * radius + spread(1e-30))
-            store(state, q + x, load(state, q + x) * shrink)
-            store(state, q + pitch + x, load(state, q + pitch + x) * shrink)
-            store(line, x, shrink)
-        for k in range(low + 2, high):
-            q = p + (_DUALS + k) * pitch
-            for x in along:
-                store(state, q + x, load(state, q + x) * load(line, x))
-        if second:
-            # That of the second difference along the row, which is its own adjoint.
-            q = p + (_DUALS + 2 * slopes - 1) * pitch
-            state[q], state[q + width + 1] = state[q + 1], state[q + width]
+    for number in steps(0, out.shape[0]):
+        row = Row(layout, number)
+        for x in along(0, layout.width):
+            entries = [f * term for f, term in zip(factors, terms(row, x + 1), strict=True)]
+            out[number * layout.width + x] = dot(entries, entries).root()
 
 
-@inline
-def _lower_primal(
-    state: np.ndarray,
-    p: int,
-    offsets: np.ndarray,
-    kind: int,
-    factors: np.ndarray,
-    line: np.ndarray,
-    layout: _Layout,
-) -> None:
-    pitch, width = layout.pitch, layout.width
-    along = range(0, pitch, WIDTH)
-    for k in range(layout.terms):
-        q, factor = p + (_DUALS + k) * pitch, spread(factors[ADJOINT, k])
-        a, b = q + offsets[kind, ADJOINT, k, 0], q + offsets[kind, ADJOINT, k, 1]
-        c, d = q + offsets[kind, ADJOINT, k, 2], q + offsets[kind, ADJOINT, k, 3]
-        for x in along:
-            if k >= layout.slopes:
-                pull = _difference(state, x, a, b, c, d)
-            else:
-                pull = load(state, x + a) - load(state, x + b)
-            store(line, x, load(line, x) + factor * pull if k else factor * pull)
-    for x in along:
-        old, goal = load(state, p + x), load(state, p + x + _TARGET * pitch)
-        free = old - spread(layout.step) * load(line, x)
-        new = unless_nan(goal + (free - goal) * spread(layout.damping), free)
-        store(state, p + x + _AHEAD * pitch, new + (new - old))
-        store(state, p + x, new)
-    for q in range(p, p + 2 * pitch, pitch):
-        state[q], state[q + width + 1] = state[q + 1], state[q + width]
+@vector_kernel
+def _slopes(layout: Layout, factors: Sequence[Lanes], out: Memory) -> None:
+    _norms(layout, factors, out, lambda row, x: row.central(_U, x))
 
 
-@kernel
-def _add_squares(
-    state: np.ndarray, starts: np.ndarray, offsets: np.ndarray, factors: np.ndarray, out: np.ndarray
-) -> None:
-    pitch = len(out) // len(starts)
-    for row in range(len(starts)):
-        p, kind = starts[row, 0], starts[row, 1]
-        for k in range(len(factors)):
-            a, b = p + offsets[kind, k, 0], p + offsets[kind, k, 1]
-            c, d = p + offsets[kind, k, 2], p + offsets[kind, k, 3]
-            for x in range(0, pitch, WIDTH):
-                entry = spread(factors[k]) * _difference(state, x, a, b, c, d)
-                store(out, row * pitch + x, load(out, row * pitch + x) + entry * entry)
+@vector_kernel
+def _bends(layout: Layout, factors: Sequence[Lanes], out: Memory) -> None:
+    _norms(layout, factors, out, lambda row, x: row.terms(_U, x)[1])

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from napari_curvature.kernels.missing import finite_range
+
 # In spans of the rest of the image. Noise and diffraction-limited spots stay below it.
 _LEAST_LEAP = 2.0
 _NEIGHBOURS = [step for step in itertools.product((-1, 0, 1), repeat=2) if any(step)]
@@ -16,16 +18,14 @@ def hot_level(planes: Sequence[np.ndarray]) -> float:
     low, high = math.inf, -math.inf
     for plane in planes:
         # The darkest of three pixels that touch: lines pass, single pixels and pairs do not.
+        # Three in a row settle nearly all, and only brighter pixels are then looked around.
         centre = plane[1:-1, 1:-1]
-        first, second = np.full((2, *centre.shape), -np.inf, plane.dtype)
-        for y, x in _NEIGHBOURS:
-            other = plane[1 + y :, 1 + x :][: centre.shape[0], : centre.shape[1]]
-            np.fmax(second, np.minimum(first, other), out=second)
-            np.fmax(first, other, out=first)
-        shared = np.minimum(centre, second)
-        known = np.isfinite(shared)
-        low = min(low, float(centre.min(where=known, initial=np.inf)))
-        high = max(high, float(shared.max(where=known, initial=-np.inf)))
+        in_row = np.minimum(np.minimum(plane[1:-1, :-2], plane[1:-1, 2:]), centre)
+        low, high = min(low, finite_range(centre)[0]), max(high, finite_range(in_row)[1])
+        rows, columns = np.divmod(np.flatnonzero(centre > high), max(centre.shape[1], 1))
+        around = np.array([plane[rows + 1 + y, columns + 1 + x] for y, x in _NEIGHBOURS])
+        second = -np.sort(-around, axis=0)[1]
+        high = max(high, finite_range(np.minimum(centre[rows, columns], second))[1])
     return high + _LEAST_LEAP * (high - low) if high > low else math.inf
 
 

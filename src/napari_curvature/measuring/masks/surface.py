@@ -45,9 +45,9 @@ def measure_surface(
     volume = np.pad(mask.astype(np.float32), margins[:, None], "edge")
     box = tuple(slice(m, m + n) for m, n in zip(margins, mask.shape, strict=True))
     light = np.clip(0.42 * sigma / sizes, 0.6, None)
-    once = gaussian_smooth(volume.copy(), light)
+    once = gaussian_smooth(volume, light)
     # Adding back what a second blur removes undoes the shrinking of the first.
-    sharp = (2 * once - gaussian_smooth(once.copy(), light))[box]
+    sharp = (2 * once - gaussian_smooth(once, light))[box]
     if not sharp.min() < 0.5 < sharp.max():
         return []
     vertices, faces, slopes, _ = marching_cubes(sharp, 0.5, allow_degenerate=False)

@@ -21,8 +21,8 @@ def calm_noise(planes: Sequence[np.ndarray]) -> float:
     """
     spreads = []
     for plane in planes:
-        fine = gaussian_smooth(plane.copy(), (1, 1))
-        band = fine - gaussian_smooth(fine.copy(), (1.5, 1.5))
+        fine = gaussian_smooth(plane, (1, 1))
+        band = fine - gaussian_smooth(fine, (1.5, 1.5))
         spreads.append(np.sqrt(bin_means(band * band, _TILE)))
     return _percentile(spreads, _CALM) / _CALM_OF_WHITE
 

@@ -62,7 +62,7 @@ class Plain:
 
 
 def _blurred(values: np.ndarray, width: float, ratios: Sequence[float] = (1, 1)) -> np.ndarray:
-    return gaussian_smooth(np.array(values, np.float32, order="C"), [width * r for r in ratios], 3)
+    return gaussian_smooth(np.asarray(values, np.float32), [width * r for r in ratios], 3)
 
 
 def slopes(smooth: np.ndarray) -> np.ndarray:

@@ -46,8 +46,8 @@ class Scale:
 
     def blur(self, values: np.ndarray, width: float) -> np.ndarray:
         check_cancelled()
-        copy = np.array(values, np.float32, order="C")
-        return gaussian_smooth(copy, [width * radius for radius in self.radii], truncate=3)
+        widths = [width * radius for radius in self.radii]
+        return gaussian_smooth(np.asarray(values, np.float32), widths, truncate=3)
 
     def noise_after(self, width: float) -> float:
         """What is left of white noise of 1 after `blur`."""

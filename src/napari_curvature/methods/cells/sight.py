@@ -113,7 +113,7 @@ def _as_wholes(planes: Sequence[np.ndarray]) -> Sight | None:
 def _judge(planes: Sequence[np.ndarray], asked: str) -> Sight | None:
     noise = max(calm_noise(planes), shot_noise(planes))
     planes = [without_gaps(plane)[0] for plane in planes]
-    span = max(float(np.ptp(gaussian_smooth(plane.copy(), (2, 2)))) for plane in planes)
+    span = max(float(np.ptp(gaussian_smooth(plane, (2, 2)))) for plane in planes)
     blur = min(max(_BLUR_PER_NOISE * noise / (span or 1), 1.0), _WIDEST_BLUR)
     least = max(_LEAST_HEIGHT * noise / blur, _LEAST_SHARE * span)
     stain, cells = _cells(planes, asked, partial(_blobs, blur=blur, least=least))
@@ -181,7 +181,7 @@ def _around_grains(planes: Sequence[np.ndarray], grains: Blobs, blur: float, lea
     if _median(grains.clarity, weights) > _NEAT:
         return grains
     radius, height = _median(grains.radius, weights), _median(grains.mean, weights)
-    smooth = [gaussian_smooth(plane.copy(), (blur, blur)) for plane in planes]
+    smooth = [gaussian_smooth(plane, (blur, blur)) for plane in planes]
     tops = [(1 - _TOP) * np.percentile(s, 5) + _TOP * (np.median(s) + height) for s in smooth]
     cut = [np.minimum(s, np.float32(top)) for s, top in zip(smooth, tops, strict=True)]
     cells = _blobs(cut, blur, least / 2, (2, 4, 8))
@@ -199,7 +199,7 @@ def _blobs(
     """At the magnification where they score best: a grainy cell is whole only from afar."""
 
     def seen(plane: np.ndarray, factor: int) -> np.ndarray:
-        view = gaussian_smooth(bin_means(plane.copy(), (factor,) * 2), (max(blur / factor, 1),) * 2)
+        view = gaussian_smooth(bin_means(plane, (factor,) * 2), (max(blur / factor, 1),) * 2)
         return bright_blobs(view - np.median(view), least, _SOFT_EDGE * blur / factor)
 
     with stage(0, 0):

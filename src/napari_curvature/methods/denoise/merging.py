@@ -95,7 +95,7 @@ class Merging:
             others.clear()
             other, paired = own, None
         change /= total
-        change -= blur(change.copy(), _OWN_LIGHT * sparseness(ratios) ** 2, ratios)
+        change -= blur(change, _OWN_LIGHT * sparseness(ratios) ** 2, ratios)
         return own.values + change, shared + (1 - shared) * squares / (total * total)
 
     def _weight(

@@ -11,11 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_curvature.engine.arrays import float_dtype
+from napari_curvature.engine.grid import Region
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.kernels.gaussian import gaussian_smooth
+from napari_curvature.kernels.lanes import Lanes
 from napari_curvature.kernels.missing import find_missing, smooth_into_holes
 from napari_curvature.kernels.pieces import pieces, smooth_in_place
 from napari_curvature.kernels.primal_dual import Solver, Steps, sparseness
+from napari_curvature.kernels.unrolled import pointwise
 from napari_curvature.methods.denoise.noise import Noise, correlation_gain
 from napari_curvature.methods.penalties import curvature_weight
 
@@ -88,10 +91,8 @@ class Model:
     ) -> np.ndarray:
         """Beside the solver and `level`, no array of the block's size is held."""
         sparse = sparseness(ratios)
-        for part in pieces(solver.u.shape):
-            here = _part(level, part)
-            solver.first[part] = _PILOT_WEIGHT * (here * sparse**3) * bool(self.first)
-            solver.second[part] = _PILOT_WEIGHT * (here * sparse**0.25) * bool(self.second)
+        _product(level, _PILOT_WEIGHT * sparse**3 * bool(self.first), out=solver.first)
+        _product(level, _PILOT_WEIGHT * sparse**0.25 * bool(self.second), out=solver.second)
         solver.run(_PILOT_ITERATIONS, _STEPS, check_cancelled)
         for _ in range(_ROUNDS):
             self._reweight(solver, level, ratios)
@@ -103,35 +104,61 @@ class Model:
         sparse, parts = sparseness(ratios), pieces(solver.u.shape)
         slopes, bends = solver.first, solver.second
         for part in parts:
-            slopes[part] = np.minimum(solver.slope(part), _SLOPE_CAP * _part(level, part))
-            bends[part] = np.minimum(solver.bend(part), _BEND_CAP * _part(level, part))
+            _capped(solver.slope(part), part_of(level, part), _SLOPE_CAP, out=slopes[part])
+            _capped(solver.bend(part), part_of(level, part), _BEND_CAP, out=bends[part])
         for norms in (slopes, bends):
             blur_in_place(norms, _STRUCTURE_BLUR * sparse**1.5, ratios)
         for part in parts:
-            here, start = _part(level, part), max(part.start - 1, 0)
-            step = np.square(solver.bend(part) * (self.relax / _STEP_BEND / here))
-            slope, bend = (norms[part] * (self.relax * sparse / here) for norms in (slopes, bends))
+            start, slope, bend = max(part.start - 1, 0), slopes[part], bends[part]
             around = solver.u[start : part.stop + 1]
             phi = curvature_weight(around, ratios, _CURVATURE_SCALE, self.penalty, self.alpha)
             phi = phi[part.start - start : part.stop - start]
-            first, second = here * sparse**3, here * sparse**0.25
-            solver.first[part] = self.first * first * phi / (1 + 2.3 * bend + 3.0 * slope)
-            solver.second[part] = self.second * second / (1 + 5.7 * bend + step * step)
+            shared = (part_of(level, part), bend, self.relax * sparse)
+            _first_weight(*shared, self.first * sparse**3, slope, phi, out=slope)
+            sharp = (solver.bend(part), self.relax / _STEP_BEND)
+            _second_weight(*shared, self.second * sparse**0.25, *sharp, out=bend)
+
+
+@pointwise
+def _product(level: Lanes, factor: Lanes) -> Lanes:
+    return level * factor
+
+
+@pointwise
+def _capped(norm: Lanes, level: Lanes, cap: Lanes) -> Lanes:
+    return norm.at_most(cap * level)
+
+
+@pointwise
+def _first_weight(
+    level: Lanes, bend: Lanes, relax: Lanes, flat: Lanes, slope: Lanes, phi: Lanes
+) -> Lanes:
+    return flat * level * phi / (1 + (2.3 * bend + 3.0 * slope) * relax / level)
+
+
+@pointwise
+def _second_weight(
+    level: Lanes, bend: Lanes, relax: Lanes, flat: Lanes, own_bend: Lanes, per_step: Lanes
+) -> Lanes:
+    step = own_bend * per_step / level
+    step *= step
+    return flat * level / (1 + 5.7 * bend * relax / level + step * step)
 
 
 def start_solver(target: np.ndarray, start: np.ndarray, ratios: Sequence[float]) -> Solver:
     """`start` is `target` with something plausible where that is NaN."""
-    solver = Solver(blur(start.copy(), _START_BLUR, ratios), ratios)
+    solver = Solver(blur(start, _START_BLUR, ratios), ratios)
     solver.target[...] = target
     return solver
 
 
-def _part(level: np.ndarray | float, part: slice) -> np.ndarray | float:
-    return level[part] if isinstance(level, np.ndarray) else level
+def part_of(level: np.ndarray | float, part: slice | Region) -> np.ndarray | float:
+    """Of a level that may be one number for all voxels."""
+    return level[part] if isinstance(level, np.ndarray) and level.ndim else level
 
 
 def blur(values: np.ndarray, width: float, ratios: Sequence[float]) -> np.ndarray:
-    """`width` is in finest voxels. `values` are contiguous, and are overwritten."""
+    """`width` is in finest voxels."""
     return gaussian_smooth(values, [width * ratio for ratio in ratios], BLUR_REACH)
 
 
@@ -147,8 +174,11 @@ def local_level(
         return 1.0
     level, growth = scaled.copy(), noise.growth / noise.sigma**2
     blur_in_place(level, _BRIGHTNESS_BLUR * sparseness(ratios) ** 1.5, ratios)
-    for part in pieces(level.shape):
-        variance = growth * unit * level[part] + (1 + growth * (offset - noise.level))
-        variance = np.maximum(variance, (noise.floor / noise.sigma) ** 2)
-        level[part] = np.sqrt((variance + _ADDED_VARIANCE) / (1 + _ADDED_VARIANCE))
-    return level
+    line = (growth * unit, 1 + growth * (offset - noise.level), (noise.floor / noise.sigma) ** 2)
+    return _deviation(level, *line, out=level)
+
+
+@pointwise
+def _deviation(brightness: Lanes, slope: Lanes, at_zero: Lanes, least: Lanes) -> Lanes:
+    variance = (slope * brightness + at_zero).at_least(least)
+    return ((variance + _ADDED_VARIANCE) * (1 / (1 + _ADDED_VARIANCE))).root()

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_curvature.kernels.jit import inline, kernel
-from napari_curvature.kernels.lanes import WIDTH, load, spread, store
+from napari_curvature.kernels.lanes import WIDTH, Memory, Variable, Whole, along, dot, steps
+from napari_curvature.kernels.unrolled import unrolled
 from napari_curvature.methods.denoise.noise import Noise, correlation_gain
 
 _DEPTH, _SIDE, _BIN = 4, 16, 4
-# The search, in bins to either side: the shifts along a row fill one vector. Across planes it is
+# The search, in bins to either side: the shifts along a row fit in one vector. Across planes it is
 # in voxels.
-_BINS, _PLANES = WIDTH // 2 - 1, 2
+_BINS, _PLANES = 3, 2
 _FURTHEST = _BINS * _BIN + 3
 _MARGIN = _FURTHEST + 1
 # A tile is compared together with the eight around it. For these nine in one plane of white noise,
@@ -59,11 +60,10 @@ def find_shifts(own: Landmarks, other: Landmarks) -> np.ndarray:
     depth, planes = (_DEPTH, _PLANES) if len(own.fine) > 1 else (1, 0)
     tiles = [(len(own.fine) - 2 * planes) // depth]
     tiles += [(length - 2 * _MARGIN) // _SIDE for length in own.fine.shape[1:]]
-    costs = np.empty((*tiles, 2 * planes + 1, 2 * _BINS + 1, WIDTH), np.float32)
+    costs = np.empty((*tiles, 2 * planes + 1, 2 * _BINS + 1, 2 * _BINS + 1), np.float32)
     _binned_costs(own.binned.ravel(), other.binned.ravel(), own.binned.shape, depth, costs)
     costs = _with_neighbours(costs)
     evidence = _with_neighbours(np.full(tiles, depth / own.grain / 9))
-    costs[..., -1] = np.inf
     costs[..., planes, _BINS, _BINS] *= (1 - _BINNED_GAIN) ** evidence**-0.5
     best = np.unravel_index(costs.reshape(*tiles, -1).argmin(axis=-1), costs.shape[3:])
     shifts = (np.stack(best, axis=-1) - (planes, _BINS, _BINS)) * (1, _BIN, _BIN)
@@ -104,16 +104,46 @@ def _binned_costs(
         corner = ((planes + k * depth) * height + margin + j * side) * width + margin + i * side
         for dz in range(-planes, planes + 1):
             for dy in range(-_BINS, _BINS + 1):
-                away, total = (dz * height + dy) * width - _BINS, spread(0.0)
-                for z in range(depth):
-                    for y in range(side):
-                        p, row = corner + (z * height + y) * width, spread(0.0)
-                        for x in range(side):
-                            gap = spread(own[np.uintp(p + x)]) - load(other, p + x + away)
-                            row = row + gap * gap
-                        total = total + row
-                store(flat, done, total)
-                done += WIDTH
+                away = (dz * height + dy) * width - _BINS
+                _row_of_costs(own, other, corner, away, (depth, height, width), flat, done)
+                done += 2 * _BINS + 1
+
+
+@unrolled
+def _row_of_costs(
+    own: Memory,
+    other: Memory,
+    corner: Whole,
+    away: Whole,
+    shape: tuple[Whole, ...],
+    costs: Memory,
+    done: Whole,
+) -> None:
+    (depth, height, width), total = shape, Variable(own[corner].like(0))
+    for z in steps(0, depth):
+        for y in range(_SIDE // _BIN):
+            p = corner + (z * height + y) * width
+            gaps = [own.spread(p + x) - other[p + x + away] for x in range(_SIDE // _BIN)]
+            total.add(dot(gaps, gaps))
+    for shift in along(0, 2 * _BINS + 1):
+        costs[done + shift] = total.get()
+
+
+@unrolled
+def _add_gaps(
+    own: Memory, other: Memory, corner: Whole, away: Whole, window: tuple[Whole, ...], out: Memory
+) -> None:
+    depth, rows, columns, height, width = window
+    total = Variable(out[0].like(0))
+    for z in steps(0, depth):
+        # The frames are blurred, so every other row says nearly all.
+        for y in steps(z % 2, rows, 2):
+            p, row = corner + (z * height + y) * width, Variable(out[0].like(0))
+            for x in steps(p, p + columns, WIDTH):
+                gap = own[x] - other[x + away]
+                row.add(gap * gap)
+            total.add(row.get())
+    out[0] = total.get()
 
 
 @inline
@@ -125,17 +155,7 @@ def _mismatch(
     window: tuple[int, ...],
     lanes: np.ndarray,
 ) -> float:
-    depth, rows, columns, height, width = window
-    total = spread(0.0)
-    for z in range(depth):
-        # The frames are blurred, so every other row says nearly all.
-        for y in range(z % 2, rows, 2):
-            p, row = corner + (z * height + y) * width, spread(0.0)
-            for x in range(p, p + columns, WIDTH):
-                gap = load(own, x) - load(other, x + away)
-                row = row + gap * gap
-            total = total + row
-    store(lanes, 0, total)
+    _add_gaps(own, other, corner, away, window, lanes)
     return float(lanes.sum())
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.arrays import Array
+from napari_curvature.engine.arrays import Array, float_dtype
 from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.sampling import channel_shape, channels, sample_windows
@@ -126,11 +126,14 @@ def find_noise(image: Array, grid: Grid, read: Reader) -> Noise | tuple[Noise, .
 def read_noise(windows: Sequence[np.ndarray], flaws: Flaws | None = None) -> Noise:
     """The noise in these 2D windows of one channel, apart from their flaws."""
     flaws = flaws or find_flaws(windows)
-    mended = [flaws.mend(window).astype(float) for window in windows]
-    usable, ceiling = without_saturation(mended)
+    mended = [flaws.mend(window) for window in windows]
+    usable, ceiling = without_saturation(
+        [w.astype(float_dtype(w.dtype), copy=False) for w in mended]
+    )
     noise = Noise(**fit_noise(usable) | ceiling)
     if noise.correlation < _LEAST_CORRELATION:
         return noise
+    usable = [window.astype(float) for window in usable]
     # Patches take the mean of this, which for a line is the variance at their mean.
     variances = [noise.variance(window) for window in usable]
     return replace(noise, spectrum=measure_spectrum(usable, variances, noise.correlation))

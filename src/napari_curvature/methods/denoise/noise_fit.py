@@ -11,28 +11,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from napari_curvature.kernels.missing import widen
+from napari_curvature.kernels.missing import finite_range, widen
+from napari_curvature.methods.denoise.patches import Patches, bands_of, cut_patches
 
 _PATCH = 16
-_MOST_PATCHES = 5000
-_BAND_EDGES = (0.1, 0.21, 0.36)  # cycles per pixel
 # Clipped pixels are more common than this; the extreme of an unclipped image is not.
 _CLIPPED_SHARE = 0.002
-
-
-class _Patches(NamedTuple):
-    """Each patch's mean, and its mean power in four bands."""
-
-    mean: np.ndarray
-    low: np.ndarray
-    middle: np.ndarray
-    upper: np.ndarray
-    high: np.ndarray
-
-    def where(self, chosen: np.ndarray) -> "_Patches":
-        return _Patches(*(values[chosen] for values in self))
 
 
 class _Fit(NamedTuple):
@@ -47,23 +32,25 @@ class _Fit(NamedTuple):
 
 def fit_noise(windows: Sequence[np.ndarray]) -> dict[str, Any]:
     """The fields of a `Noise` for these 2D windows of one channel."""
-    windows = [np.array(window, np.float64) for window in windows]
-    values = np.concatenate([window[np.isfinite(window)] for window in windows])
-    if not values.size or values.min() == values.max():
+    # Contiguous, or the sums' rounding would follow the image's chunks.
+    windows = [np.ascontiguousarray(window) for window in windows]
+    values = [w if np.isfinite(w).all() else w[np.isfinite(w)] for w in windows]
+    values = [part for part in values if part.size]
+    lowest = min((part.min() for part in values), default=np.float64(0))
+    highest = max((part.max() for part in values), default=lowest)
+    if lowest == highest:
         return {"sigma": 0.0}
-    level, lowest, highest = float(values.mean()), float(values.min()), float(values.max())
-    unit = highest - lowest
-    crowd = max(_CLIPPED_SHARE * values.size, 4)
-    fields = {
-        "level": level,
-        "low": lowest if (values == lowest).sum() > crowd else None,
-        "high": highest if (values == highest).sum() > crowd else None,
-    }
-    windows = [np.where(np.isfinite(w), (w - level) / unit, np.nan) for w in windows]
-    small = _fit(_cut_patches(windows, _PATCH // 2))
+    count, unit = sum(part.size for part in values), float(highest) - float(lowest)
+    level = float(sum(part.sum(dtype=float) for part in values) / count)
+    fields: dict[str, Any] = {"level": level}
+    for name, end in (("low", lowest), ("high", highest)):
+        there = sum(np.count_nonzero(part == end) for part in values)
+        fields[name] = float(end) if there > max(_CLIPPED_SHARE * count, 4) else None
+    windows = [_scaled(window, level, unit) for window in windows]
+    small = _fit(windows, _PATCH // 2)
     if small is None:
         return fields | {"sigma": unit * _sigma_of_differences(windows)}
-    fit = _fit(_cut_patches(windows, _PATCH)) if min(windows[0].shape) >= _PATCH + 4 else None
+    fit = _fit(windows, _PATCH) if min(windows[0].shape) >= _PATCH + 4 else None
     # Large patches see correlation better, but where edges crowd, only small ones fit between.
     if fit is None or not fit.finest or 0 < small.finest < 0.75 * fit.finest:
         fit = small
@@ -79,19 +66,27 @@ def without_saturation(
     windows: Sequence[np.ndarray],
 ) -> tuple[Sequence[np.ndarray], dict[str, Any]]:
     """Float `windows` with NaN in and beside saturated areas, and their value as `high`."""
-    top = max(float(w.max(where=np.isfinite(w), initial=-np.inf)) for w in windows)
-    areas = [~widen(window != top) for window in windows]
-    if sum(area.sum() for area in areas) <= _CLIPPED_SHARE * sum(area.size for area in areas):
+    top = max(finite_range(window)[1] for window in windows)
+    areas = [window == np.float64(top) for window in windows]
+    areas = [~widen(~area) if area.any() else area for area in areas]
+    if sum(map(np.count_nonzero, areas)) <= _CLIPPED_SHARE * sum(area.size for area in areas):
         return windows, {}
     cut = [np.where(widen(a, 3), np.nan, w) for a, w in zip(areas, windows, strict=True)]
     return cut, {"high": top}
 
 
-def _fit(pixels: np.ndarray) -> _Fit | None:
-    if len(pixels) < 4:
+def _scaled(window: np.ndarray, level: float, unit: float) -> np.ndarray:
+    scaled = np.subtract(window, level, dtype=float)
+    scaled = np.multiply(scaled, 1 / unit, out=np.empty(window.shape, np.float32))
+    scaled[np.isinf(scaled)] = np.nan
+    return scaled
+
+
+def _fit(windows: Sequence[np.ndarray], side: int) -> _Fit | None:
+    patches, (_, shares, cosines) = cut_patches(windows, side), bands_of(side)
+    if len(patches.mean) < 4:
         return None
-    patches, shares, cosines = _spectra(pixels)
-    patches = patches.where(_noisy(pixels, patches))
+    patches = patches.where(_noisy(patches))
     if len(patches.mean) < 4:
         return _Fit()
     spectrum = _spectrum_shape(patches)
@@ -101,15 +96,6 @@ def _fit(pixels: np.ndarray) -> _Fit | None:
     return _Fit(*map(float, (*variance * line, correlation, max(line[0], line[2]))))
 
 
-def _cut_patches(windows: Sequence[np.ndarray], side: int) -> np.ndarray:
-    usable = [window for window in windows if min(window.shape) >= side]
-    area = sum(window.size for window in usable)
-    step = int(np.clip(np.ceil(np.sqrt(area / _MOST_PATCHES)), 2, side))
-    cut = [sliding_window_view(window, (side, side))[::step, ::step] for window in usable]
-    pixels = np.concatenate([np.empty((0, side, side)), *(c.reshape(-1, side, side) for c in cut)])
-    return pixels[~np.isnan(pixels).any(axis=(1, 2))]
-
-
 def _sigma_of_differences(windows: Sequence[np.ndarray]) -> float:
     """For images too small, or too full of missing pixels, to hold patches."""
     steps = np.concatenate([np.diff(w, 2, axis).ravel() for w in windows for axis in (0, 1)])
@@ -117,51 +103,38 @@ def _sigma_of_differences(windows: Sequence[np.ndarray]) -> float:
     return float(np.median(steps) / 0.6745 / np.sqrt(6)) if steps.size else 0.0
 
 
-def _spectra(pixels: np.ndarray) -> tuple[_Patches, np.ndarray, np.ndarray]:
-    """The patches' band powers, and each band's part in the variance and in the covariance."""
-    side = pixels.shape[-1]
-    index = np.arange(side)
-    basis = np.cos(np.pi * np.outer(index + 0.5, index) / side)
-    basis /= np.linalg.norm(basis, axis=0)
-    mean = pixels.mean(axis=(1, 2))
-    power = np.square(basis.T @ (pixels - mean[:, None, None]) @ basis).reshape(len(pixels), -1)
-    band = np.digitize(np.hypot(*np.indices((side, side))) / (2 * side), _BAND_EDGES)
-    shares = np.bincount(band.ravel()) / band.size
-    cosines = np.bincount(band.ravel(), np.tile(np.cos(np.pi * index / side), side)) / band.size
-    # Slopes and stripes leak along the first row and column, so the noise bands leave them out.
-    band[0, band[0] > 0] = band[band[:, 0] > 0, 0] = band[0, 0] = -1
-    bands = (power[:, band.ravel() == number].mean(axis=1) for number in range(4))
-    return _Patches(mean, *bands), shares, cosines
-
-
-def _noisy(pixels: np.ndarray, patches: _Patches) -> np.ndarray:
+def _noisy(patches: Patches) -> np.ndarray:
     """Leave out padding, saturation and the edges of drawn shapes, which hold no noise."""
-    across = pixels[:, ::2] - pixels[:, 1::2]
-    least = np.maximum(0.2 * np.sqrt(patches.high), 1e-6)[:, None, None]
-    throughout = (abs(across[..., ::2] - across[..., 1::2]) > least).mean(axis=(1, 2)) > 0.5
     varying = patches.high > 1e-14
     single_photons = patches.low < 3 * patches.high
-    noisy = varying & (throughout | single_photons)
+    noisy = varying & ((patches.grainy > 0.5) | single_photons)
     return noisy & (noisy.sum() > 0.25 * varying.sum())
 
 
-def _brightness_bins(patches: _Patches) -> list[_Patches]:
-    ranks = np.argsort(np.argsort(patches.mean)) / max(len(patches.mean) - 1, 1)
+def _brightness_bins(patches: Patches) -> list[Patches]:
+    """`patches` run from dark to bright."""
+    means, ranks = patches.mean, np.linspace(0, 1, len(patches.mean))
     # Half by rank and half by value, so that the few bright patches get bins of their own.
-    position = ranks + (patches.mean - patches.mean.min()) / (np.ptp(patches.mean) + 1e-12)
-    bins = np.minimum(position * 8, 15).astype(int)
-    return [patches.where(bins == number) for number in np.unique(bins)]
+    position = ranks + (means - means[0]) / (means[-1] - means[0] + 1e-12)
+    ends = np.unique([*np.searchsorted(position * 8, range(16)), len(means)]).tolist()
+    return [patches.where(slice(*pair)) for pair in itertools.pairwise(ends)]
 
 
-def _flattest(patches: _Patches, roughness: np.ndarray, share: float) -> _Patches:
+def _median(values: np.ndarray) -> float:
+    """In a tenth of the time that NumPy's takes for so few."""
+    ordered = np.sort(values)
+    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
+def _flattest(patches: Patches, roughness: np.ndarray, share: float) -> Patches:
     count = max(share * len(roughness), min(8, len(roughness) / 2))
     return patches.where(np.argsort(roughness)[: math.ceil(count)])
 
 
-def _spectrum_shape(patches: _Patches) -> np.ndarray:
+def _spectrum_shape(patches: Patches) -> np.ndarray:
     """The noise power in each band, over that in the high band."""
     bins = _brightness_bins(patches)
-    flat = _Patches(*np.concatenate([_flattest(b, b.low, 0.08) for b in bins], axis=1))
+    flat = Patches(*np.concatenate([_flattest(b, b.low, 0.08) for b in bins], axis=1))
     # At some brightnesses even the flattest patches are structured.
     flat = _flattest(flat, flat.low / (flat.upper + flat.high), 0.5)
     weight = 1 / (flat.upper + 3 * flat.high)
@@ -175,36 +148,33 @@ def _spectrum_shape(patches: _Patches) -> np.ndarray:
     return np.array([middle * (middle / upper) ** 0.3, middle, upper, 1]) ** _evenness(bins)
 
 
-def _evenness(bins: list[_Patches]) -> float:
+def _evenness(bins: list[Patches]) -> float:
     """1 if fine detail is as strong in flat patches as in the others, down to 0 if not.
 
     Correlated noise is everywhere alike. Dense texture has a similar spectrum, but comes and
     goes with the coarser structure.
     """
-    logs = [np.log(np.median(b.upper) / np.median(_flattest(b, b.low, 0.2).upper)) for b in bins]
+    logs = [np.log(_median(b.upper) / _median(_flattest(b, b.low, 0.2).upper)) for b in bins]
     contrast = np.exp(np.average(logs, weights=[len(members.mean) for members in bins]))
     return float(np.clip((1.6 - contrast) / 0.4, 0, 1))
 
 
-def _binned_power(patches: _Patches, upper: float) -> np.ndarray:
+def _binned_power(patches: Patches, upper: float) -> np.ndarray:
     """Brightness, high-band noise power and weight, for bins from dark to bright."""
     excess = patches.upper / (upper * patches.high)
     rows = []
     for members in _brightness_bins(patches.where(excess <= max(1.5, np.quantile(excess, 0.1)))):
         flat = _flattest(members, members.low + members.middle, 0.2)
         power = 0.8 * flat.high + 0.2 * flat.upper / upper
-        rows.append((flat.mean.mean(), np.median(power), np.sqrt(len(members.mean))))
+        rows.append((flat.mean.mean(), _median(power), np.sqrt(len(members.mean))))
     return np.transpose(rows)
 
 
 def _fit_line(brightness: np.ndarray, power: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Value at 0, slope and floor of the line with the least relative error, robustly."""
-    lines = [(value, 0.0) for value in power]
-    for i, j in itertools.combinations(range(len(power)), 2):
-        if abs(brightness[j] - brightness[i]) > 0.1 * np.ptp(brightness):
-            slope = (power[j] - power[i]) / (brightness[j] - brightness[i])
-            lines.append((power[i] - slope * brightness[i], slope))
-    value, slope = np.transpose(lines)
+    i, j = np.nonzero(np.triu(abs(brightness - brightness[:, None]) > 0.1 * np.ptp(brightness)))
+    slope = (power[j] - power[i]) / (brightness[j] - brightness[i])
+    value, slope = np.r_[power, power[i] - slope * brightness[i]], np.r_[0 * power, slope]
     fitted = np.maximum(value[:, None] + slope[:, None] * brightness, power.min())
     # Structure only ever adds power, so a bin far above the line is no evidence against it.
     errors = abs(np.maximum(np.log(fitted / power), -0.7))

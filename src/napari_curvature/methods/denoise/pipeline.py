@@ -23,7 +23,7 @@ from napari_curvature.methods.denoise.survey import Survey
 _WINDOW_HALO = {2: (30, 30), 3: (8, 32, 32)}
 # Of a volume's halo only this much goes through the model. Beyond it a blur is pilot enough, if it
 # spares edges by moving no voxel further than noise would.
-_PILOT_HALO, _FAR_BLUR, _FAR_CHANGE = (6, 19, 19), 1.5, 2.0
+_PILOT_HALO, _FAR_BLUR, _FAR_CHANGE = (6, 19, 19), 1.0, 2.0
 # The refinement knows the noise's spectrum, and wants a pilot that has kept more detail.
 _GAIN_POWER = 0.3
 # Larger volumes are prepared anew for each frame that they are compared with, since nine of them
@@ -165,7 +165,7 @@ class Pipeline:
         pilot = self._pilot_around(within, corner, Frame(data, missing), variance, survey)
         if missing is not None:
             data[missing] = pilot[missing]
-        variance = np.broadcast_to(variance * np.float32(self.model.strength), data.shape)
+        variance = variance * np.float32(self.model.strength)
         refined = refine(data, pilot, variance, survey, corner, within)
         result = frame.values[keep].copy()
         result[Block(wanted, keep).keep] = refined
@@ -191,7 +191,7 @@ class Pipeline:
         )
         if solved.shape == data.shape:
             return solved
-        pilot = blur(data.copy(), _FAR_BLUR, survey.ratios)
+        pilot = blur(data, _FAR_BLUR, survey.ratios)
         np.clip(pilot, data - _FAR_CHANGE, data + _FAR_CHANGE, out=pilot)
         pilot[near] = solved
         return pilot

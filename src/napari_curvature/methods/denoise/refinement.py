@@ -14,10 +14,10 @@ import numpy as np
 from napari_curvature.engine.blocks import Block, grow, snap
 from napari_curvature.engine.grid import Region
 from napari_curvature.engine.progress import check_cancelled
-from napari_curvature.kernels.lanes import WIDTH
-from napari_curvature.kernels.pieces import pieces
+from napari_curvature.kernels.lanes import Lanes
+from napari_curvature.kernels.unrolled import pointwise
 from napari_curvature.methods.denoise import wiener
-from napari_curvature.methods.denoise.model import BLUR_REACH, blur
+from napari_curvature.methods.denoise.model import BLUR_REACH, blur, part_of
 from napari_curvature.methods.denoise.noise import Noise, correlation_gain, power_spectrum
 from napari_curvature.methods.denoise.spectrum import cosine_basis
 from napari_curvature.methods.denoise.survey import Survey
@@ -97,17 +97,15 @@ def refine(
 ) -> np.ndarray:
     """The part `keep` of a block that begins at `origin` in the image.
 
-    `variance` is a factor on the noise of each voxel. `pilot` is overwritten.
+    `variance` is a factor on the noise, of each voxel or of all. `pilot` is overwritten.
     """
     recipe, ratios = _RECIPES[data.ndim], survey.ratios
     if survey.shared_in_time is not None:
         recipe = _thinned(recipe)
-    guide = blur(pilot.copy(), _STABILISING_BLUR, ratios)
-    even = np.empty_like(data)
-    for piece in pieces(data.shape):
-        sigma, straightened = _stabilised(guide[piece], survey.noise)
-        for values, out in ((data, even), (pilot, pilot)):
-            out[piece] = straightened + (values[piece] - guide[piece]) / sigma
+    guide = blur(pilot, _STABILISING_BLUR, ratios)
+    transform = _transform(survey.noise)
+    even = _stabilised(data, guide, *transform)
+    _stabilised(pilot, guide, *transform, out=pilot)
     # With few photons, the filters and the transform lose light.
     scarcity = min(abs(survey.noise.growth) / survey.noise.sigma, 1) ** 2
     widest = recipe.coarse if scarcity > _LEAST_SCARCITY else [recipe.detail * r for r in ratios]
@@ -118,19 +116,18 @@ def refine(
         for window in recipe.windows
     )
     del even
-    activity = blur(np.square(base - blur(base.copy(), _FINE, ratios)), 0.7 * recipe.detail, ratios)
-    activity /= variance[part.outer]
+    activity = _squared_difference(base, blur(base, _FINE, ratios))
+    activity = blur(activity, 0.7 * recipe.detail, ratios)
     # Under coarse grain, a window holds too few independent values to judge by.
     pilot_share = min(recipe.pilot_share + survey.noise.correlation**4, 0.5)
-    detail = pilot_share * (pilot[part.outer] - base)
+    detail = _plus_share(0.0, pilot_share, pilot[part.outer], base)
     for window, other in zip(recipe.windows[1:], others, strict=True):
-        detail += window.share * (other - base)
-    detail -= blur(detail.copy(), recipe.detail, ratios)
-    base += detail * activity / (activity + _LEAST_ACTIVITY)
-    del others, other, activity, detail
-    # Again, since holding these two through the filters would make blocks smaller.
-    sigma, straightened = _stabilised(guide[part.outer], survey.noise)
-    result = guide[part.outer] + sigma * (base - straightened)
+        _plus_share(detail, window.share, other, base, out=detail)
+    del others, other
+    broad = blur(detail, recipe.detail, ratios)
+    result = _with_detail(base, detail, broad, activity, part_of(variance, part.outer), out=detail)
+    del base, broad, activity
+    _unstabilised(result, guide[part.outer], *transform, out=result)
     if scarcity > _LEAST_SCARCITY:
         result += scarcity * blur(data[part.outer] - result, 1, recipe.coarse)
     return np.asarray(result[part.keep])
@@ -142,18 +139,53 @@ def _thinned(recipe: Recipe) -> Recipe:
     return recipe._replace(windows=tuple(windows))
 
 
-def _stabilised(guide: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
-    """The noise at each voxel, and `guide` on the scale on which that is 1 everywhere.
+@pointwise
+def _squared_difference(a: Lanes, b: Lanes) -> Lanes:
+    return (a - b) * (a - b)
 
-    The data follow along the tangent of this transform, so that inverting it adds little bias.
-    """
+
+@pointwise
+def _plus_share(total: Lanes, share: Lanes, other: Lanes, base: Lanes) -> Lanes:
+    return total + share * (other - base)
+
+
+@pointwise
+def _with_detail(
+    base: Lanes, detail: Lanes, broad: Lanes, activity: Lanes, variance: Lanes
+) -> Lanes:
+    return base + (detail - broad) * (activity / (activity + _LEAST_ACTIVITY * variance))
+
+
+def _transform(noise: Noise) -> tuple[float, ...]:
+    """The variance at 0, its growth, and the range over which it grows."""
     growth = noise.growth / noise.sigma
     if not growth:
-        return np.ones_like(guide), guide
-    knee = (min(noise.floor / noise.sigma, 1) ** 2 - 1) / growth
-    growing = np.maximum(guide, knee) if growth > 0 else np.minimum(guide, knee)
-    sigma = np.sqrt(growth * growing + (1 + _ADDED_VARIANCE))
-    return sigma, 2 * growing / (sigma + (1 + _ADDED_VARIANCE) ** 0.5) + (guide - growing) / sigma
+        return 1.0, 0.0, 0.0, 0.0
+    knee = np.clip((min(noise.floor / noise.sigma, 1) ** 2 - 1) / growth, -1e30, 1e30)
+    return 1 + _ADDED_VARIANCE, growth, *((knee, np.inf) if growth > 0 else (-np.inf, knee))
+
+
+def _tangent(guide: Lanes, *transform: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """A point on the transform that evens the noise, before and after it; and the noise there.
+
+    The data follow along the tangent at `guide`, so that inverting it adds little bias.
+    """
+    at_zero, growth, low, high = transform
+    growing = guide.at_least(low).at_most(high)
+    sigma = (growth * growing + at_zero).root()
+    return growing, 2 * growing / (sigma + at_zero.root()), sigma
+
+
+@pointwise
+def _stabilised(values: Lanes, guide: Lanes, *transform: Lanes) -> Lanes:
+    before, after, sigma = _tangent(guide, *transform)
+    return after + (values - before) / sigma
+
+
+@pointwise
+def _unstabilised(values: Lanes, guide: Lanes, *transform: Lanes) -> Lanes:
+    before, after, sigma = _tangent(guide, *transform)
+    return before + sigma * (values - after)
 
 
 def _filter(
@@ -171,22 +203,24 @@ def _filter(
     snapped = snap(region, steps, origin)
     for axis, (part, side, step) in enumerate(zip(region, sides, steps, strict=True)):
         first, last = snapped[axis].start - (side - step), snapped[axis].stop + (side - step)
-        last += (first - last) % WIDTH * (axis == len(shape) - 1)
         corner.append((origin[axis] + first) // step)
         cut.append(slice(max(first, 0), min(last, shape[axis])))
         pads.append((max(-first, 0), max(last - shape[axis], 0)))
         inside.append(slice(part.start - first, part.stop - first))
-    tables, taper = _tables(window, survey), _taper(window.side)
+    tables = _tables(window, survey)
     lattice = wiener.Lattice(window.step, window.sparsity, sum(corner[-2:]) % window.sparsity)
 
     def plane(number: int, planes: tuple[np.ndarray, np.ndarray, np.ndarray]) -> np.ndarray:
         check_cancelled()
-        return wiener.filter_plane(*planes, tables[number], taper, lattice, window.powers)
+        return wiener.filter_plane(*planes, tables[number], lattice, window.powers)
 
     if len(shape) == 2:
-        data, pilot, variance = (np.pad(array[tuple(cut)], pads, "symmetric") for array in arrays)
-        return np.ascontiguousarray(plane(0, (data, pilot, variance))[tuple(inside)])
-    basis, across = cosine_basis(window.depth).astype(np.float32), _taper(window.depth)
+        data, pilot, variance = (
+            np.pad(array[tuple(cut)], pads, "symmetric") if array.ndim else array
+            for array in arrays
+        )
+        return plane(0, (data, pilot, variance))[tuple(inside)]
+    basis, across = cosine_basis(window.depth).astype(np.float32), wiener.taper(window.depth)
     # Tapers half a window apart add up to a constant.
     back = (basis * across * (window.depth / 2)).T
     planes = np.pad(np.arange(shape[0])[cut[0]], pads[0], "symmetric")
@@ -195,9 +229,11 @@ def _filter(
         slab = slice(start, start + window.depth)
         data, pilot, variance = (
             np.pad(array[planes[slab], cut[1], cut[2]], [(0, 0), *pads[1:]], "symmetric")
+            if array.ndim
+            else array
             for array in arrays
         )
-        noise = wiener.mix_planes(np.tile(across, (window.depth, 1)), variance)[0]
+        noise = wiener.mix_planes(across[None], variance)[0] if variance.ndim else variance
         bands = [wiener.mix_planes(basis, array) for array in (data, pilot)]
         for number in range(window.depth):
             bands[0][number] = plane(number, (bands[0][number], bands[1][number], noise))
@@ -205,23 +241,14 @@ def _filter(
     return result[inside[0]]
 
 
-def _taper(side: int) -> np.ndarray:
-    return (np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2 * (2 / side)).astype(np.float32)
-
-
 @functools.lru_cache(maxsize=32)
 def _tables(window: Window, survey: Survey) -> np.ndarray:
     """For each frequency along Z, what `wiener.filter_plane` takes."""
     side, depth = window.side, window.depth
-    basis, spectrum = cosine_basis(side), power_spectrum(survey.noise, side)
-    back = basis * _taper(side)
-    lags = np.subtract.outer(np.arange(side), np.arange(side))
-    nearby = np.exp(-0.5 * (lags / (1.5 if side > 16 else 1)) ** 2) * (
-        abs(lags) <= wiener.BLUR_REACH
-    )
-    nearby /= nearby.sum(axis=1, keepdims=True)
+    spectrum = power_spectrum(survey.noise, side)
+    lags = np.subtract.outer(np.arange(depth), np.arange(depth))
     along = cosine_basis(depth)
-    along = np.diag(along @ survey.shared_in_depth ** abs(lags[:depth, :depth]) @ along.T)
+    along = np.diag(along @ survey.shared_in_depth ** abs(lags) @ along.T)
     colour = _SPECTRUM_POWER * np.log2(
         np.minimum(spectrum / correlation_gain(survey.noise) ** 0.8, _MOST_COLOUR)
     )
@@ -233,7 +260,5 @@ def _tables(window: Window, survey: Survey) -> np.ndarray:
         if not number:
             # The window's mean passes whole, which keeps the image's.
             prior[0, 0] = 1e3
-        tables.append(
-            [basis, basis.T, back.T, back, nearby, nearby.T, 1 / (power * spectrum), prior]
-        )
+        tables.append([1 / (power * spectrum), prior])
     return np.array(tables, np.float32)

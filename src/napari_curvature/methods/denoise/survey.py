@@ -106,7 +106,7 @@ def _pair_means(runs: Sequence[np.ndarray], noise: Noise, *widths: float) -> np.
         if missing.all():
             continue
         filled = np.where(missing, run[~missing].mean(), run)
-        fine, coarse = (gaussian_smooth(filled.copy(), (0, w, w), 3) for w in widths)
+        fine, coarse = (gaussian_smooth(filled, (0, w, w), 3) for w in widths)
         if missing.any():
             missing = np.stack([widen(plane, math.ceil(2 * widths[1])) for plane in missing])
         known = ~(missing[1:] | missing[:-1])

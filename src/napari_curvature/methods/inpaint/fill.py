@@ -7,102 +7,84 @@ by Chebyshev iteration. Unlike conjugate gradients it takes no sums over the blo
 result does not depend on where the block ends. Arrays are flat, padded and float32.
 """
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
-from napari_curvature.kernels.jit import inline, kernel
-from napari_curvature.kernels.lanes import WIDTH, Lanes, greatest, load, spread, store
+from napari_curvature.kernels.lanes import Lanes, Memory, Whole, along, dot, steps
+from napari_curvature.kernels.unrolled import vector_kernel
 
 
-@inline
-def _tie(weights: np.ndarray, tension: np.ndarray, row: int, p: int) -> Lanes:
-    return greatest(load(weights, row + p), spread(0.0)) * load(tension, p)
+def _places(runs: Memory) -> Iterator[Whole]:
+    for run in steps(0, runs.shape[0]):
+        start = runs.whole(2 * run)
+        yield from along(start, start + runs.whole(2 * run + 1))
 
 
-@inline
-def _size(value: Lanes) -> Lanes:
-    return greatest(value, spread(0.0) - value)
+def _by_direction(weights: Memory, offsets: Sequence[Whole]) -> list[tuple[Memory, Whole]]:
+    return [(weights + weights.shape[1] * k, offset) for k, offset in enumerate(offsets)]
 
 
-@kernel
+def _link(weights: Memory, tension: Memory, p: Whole, q: Whole) -> Lanes:
+    return weights[p].at_least(0) * tension[p] + weights[q].at_least(0) * tension[q]
+
+
+@vector_kernel
 def step_sizes(
-    weights: np.ndarray,
-    tension: np.ndarray,
-    offsets: tuple[int, ...],
-    holes: np.ndarray,
-    runs: np.ndarray,
-    out: np.ndarray,
+    weights: Memory,
+    tension: Memory,
+    offsets: Sequence[Whole],
+    holes: Memory,
+    runs: Memory,
+    out: Memory,
 ) -> None:
     """One over each row's absolute sum, which bounds the eigenvalues by 1; 0 outside holes."""
-    for run in range(len(runs)):
-        for p in range(runs[run, 0], runs[run, 0] + runs[run, 1], WIDTH):
-            total = spread(8.0)
-            for k in range(len(offsets)):
-                row = k * tension.size
-                for q in (p + offsets[k], p - offsets[k]):
-                    link = _tie(weights, tension, row, p) + _tie(weights, tension, row, q)
-                    total = total + spread(4.0) * _size(load(weights, row + q)) + link + link
-            store(out, p, load(holes, p) / total)
+    for p in _places(runs):
+        total = holes[p].like(8)
+        for own, offset in _by_direction(weights, offsets):
+            for q in (p + offset, p - offset):
+                total = total + 4 * abs(own[q]) + 2 * _link(own, tension, p, q)
+        out[p] = holes[p] / total
 
 
-@inline
-def _bend(u: np.ndarray, weights: np.ndarray, offsets: tuple[int, ...], p: int) -> Lanes:
-    here, total = load(u, p), spread(0.0)
-    for k in range(len(offsets)):
-        second = (load(u, p + offsets[k]) - here) + (load(u, p - offsets[k]) - here)
-        total = total + load(weights, k * u.size + p) * second
-    return total
-
-
-@inline
-def _slope(
-    u: np.ndarray,
-    bend: np.ndarray,
-    weights: np.ndarray,
-    tension: np.ndarray,
-    offsets: tuple[int, ...],
-    p: int,
-) -> Lanes:
-    here, total = load(u, p), spread(0.0)
-    for k in range(len(offsets)):
-        row, ahead, behind = k * u.size, p + offsets[k], p - offsets[k]
-        own, tie = load(weights, row + p) * load(bend, p), _tie(weights, tension, row, p)
-        total = total + (
-            (load(weights, row + ahead) * load(bend, ahead) - own)
-            + (load(weights, row + behind) * load(bend, behind) - own)
-            + (tie + _tie(weights, tension, row, ahead)) * (here - load(u, ahead))
-            + (tie + _tie(weights, tension, row, behind)) * (here - load(u, behind))
-        )
-    return total
-
-
-@kernel
-def relax(
-    u: np.ndarray,
-    weights: np.ndarray,
-    tension: np.ndarray,
-    offsets: tuple[int, ...],
-    steps: np.ndarray,
-    hole_runs: np.ndarray,
-    rim_runs: np.ndarray,
-    scratch: np.ndarray,
-    iterations: int,
-) -> None:
-    """`rim_runs` cover the holes and their neighbours. `scratch` has two rows like `u`."""
-    bend, velocity = scratch[0], scratch[1]
+def chebyshev(iterations: int) -> np.ndarray:
+    """Each iteration's momentum and rate."""
     # The eigenvalues that this many iterations can damp lie between `least` and 1.
     least = min((2.5 / iterations) ** 2, 0.5)
     middle, half_width = (1 + least) / 2, (1 - least) / 2
-    rho, momentum, rate = half_width / middle, 0.0, 1 / middle
-    for _ in range(iterations):
-        for run in range(len(rim_runs)):
-            for p in range(rim_runs[run, 0], rim_runs[run, 0] + rim_runs[run, 1], WIDTH):
-                store(bend, p, _bend(u, weights, offsets, p))
-        for run in range(len(hole_runs)):
-            for p in range(hole_runs[run, 0], hole_runs[run, 0] + hole_runs[run, 1], WIDTH):
-                push = spread(rate) * load(steps, p) * _slope(u, bend, weights, tension, offsets, p)
-                store(velocity, p, spread(momentum) * load(velocity, p) - push)
-        for run in range(len(hole_runs)):
-            for p in range(hole_runs[run, 0], hole_runs[run, 0] + hole_runs[run, 1], WIDTH):
-                store(u, p, load(u, p) + load(velocity, p))
+    rho, rows = half_width / middle, [(0.0, 1 / middle)]
+    while len(rows) < iterations:
         following = 1 / (2 * middle / half_width - rho)
-        rho, momentum, rate = following, following * rho, 2 * following / half_width
+        rows.append((following * rho, 2 * following / half_width))
+        rho = following
+    return np.array(rows, np.float32)
+
+
+@vector_kernel
+def relax(
+    u: Memory,
+    weights: Memory,
+    tension: Memory,
+    offsets: Sequence[Whole],
+    sizes: Memory,
+    hole_runs: Memory,
+    rim_runs: Memory,
+    scratch: Memory,
+    schedule: Memory,
+) -> None:
+    """`rim_runs` cover the holes and their neighbours. `scratch` has two rows like `u`."""
+    bend, velocity, directions = scratch, scratch + u.shape[0], _by_direction(weights, offsets)
+    for iteration in steps(0, schedule.shape[0]):
+        momentum, rate = (schedule.spread(2 * iteration + k) for k in range(2))
+        for p in _places(rim_runs):
+            seconds = [(u[p + offset] - u[p]) + (u[p - offset] - u[p]) for offset in offsets]
+            bend[p] = dot([own[p] for own, _ in directions], seconds)
+        for p in _places(hole_runs):
+            first, *others = (
+                (own[q] * bend[q] - own[p] * bend[p]) + _link(own, tension, p, q) * (u[p] - u[q])
+                for own, offset in directions
+                for q in (p + offset, p - offset)
+            )
+            velocity[p] = momentum * velocity[p] - rate * sizes[p] * sum(others, first)
+        for p in _places(hole_runs):
+            u[p] = u[p] + velocity[p]

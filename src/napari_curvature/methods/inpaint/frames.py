@@ -62,7 +62,7 @@ def borrow(
 
     def blur(values: np.ndarray, width: float) -> np.ndarray:
         widths = [width * ratio for ratio in ratios]
-        return gaussian_smooth(np.array(values, float, order="C"), widths, _TRUNCATE)
+        return gaussian_smooth(np.asarray(values, float), widths, _TRUNCATE)
 
     def detail(values: np.ndarray) -> np.ndarray:
         values = np.where(usable, values, 0)

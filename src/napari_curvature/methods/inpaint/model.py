@@ -128,4 +128,5 @@ class _Filler:
         )
         terms = (self.weights, self.tension, tuple(self.offsets.tolist()))
         fill.step_sizes(*terms, self.movable, self.hole_runs, self.steps)
-        fill.relax(self.u, *terms, self.steps, self.hole_runs, runs, self.scratch, iterations)
+        schedule = fill.chebyshev(iterations)
+        fill.relax(self.u, *terms, self.steps, self.hole_runs, runs, self.scratch, schedule)

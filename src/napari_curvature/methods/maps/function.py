@@ -218,7 +218,7 @@ def _map_block(
         block = fill_from_neighbours(block.astype(float_dtype(block.dtype)), missing)
     if any(sigmas):
         # In float32 the rounding of a camera offset would rival the second derivatives.
-        block = gaussian_smooth(np.array(block, np.float64, order="C"), sigmas)
+        block = gaussian_smooth(np.asarray(block, np.float64), sigmas)
     scheme(block, spacing, scale, keep, out)
     if min_gradient:
         out[_steepness(block, spacing)[keep] < min_gradient] = 0

@@ -93,5 +93,5 @@ def _has_neighbour(inside: np.ndarray) -> np.ndarray:
 
 def _thinness(indicator: np.ndarray, ratios: Sequence[float]) -> np.ndarray:
     """How much of the indicator nearby a blur of two voxels takes away."""
-    fine, coarse = (gaussian_smooth(indicator.copy(), [w * r for r in ratios]) for w in (0.7, 2))
+    fine, coarse = (gaussian_smooth(indicator, [w * r for r in ratios]) for w in (0.7, 2))
     return gaussian_smooth(abs(fine - coarse), [1.5 * ratio for ratio in ratios])

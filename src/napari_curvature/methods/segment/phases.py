@@ -136,7 +136,7 @@ def _finite_columns(windows: Sequence[np.ndarray]) -> np.ndarray:
 def _two_means(windows: Sequence[np.ndarray], grid: Grid) -> Phases:
     """Otsu's split of the blurred sample along its main colour axis, bright side inside."""
     widths = [0, *(1.5 * ratio for ratio in grid.ratios)]
-    columns = _finite_columns([gaussian_smooth(window.copy(), widths) for window in windows])
+    columns = _finite_columns([gaussian_smooth(window, widths) for window in windows])
     if not columns.size:
         columns = _finite_columns(windows)
     if not columns.size or not np.ptp(columns, axis=1).any():
