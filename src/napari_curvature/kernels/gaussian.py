@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from napari_curvature.kernels.lanes import WIDTH, Memory, Variable, Whole, along, steps
-from napari_curvature.kernels.unrolled import vector_kernel
+from napari_curvature.kernels.unrolled import plain, vector_kernel
 
 # So many vectors are summed at once, which keeps the processor from waiting for each sum.
 _TOGETHER = 4
@@ -22,7 +22,7 @@ def gaussian_radius(sigma: float, truncate: float = 4) -> int:
 def gaussian_smooth(values: np.ndarray, sigmas: Iterable[float], truncate: float = 4) -> np.ndarray:
     """A smoothed copy of a float array. `sigmas` are in voxels."""
     given = values
-    values, spare = np.require(values, requirements=("C", "A", "W")), None
+    values, spare = plain(values), None
     for axis, sigma in enumerate(sigmas):
         if not values.size or not (radius := gaussian_radius(sigma, truncate)):
             continue
@@ -34,7 +34,7 @@ def gaussian_smooth(values: np.ndarray, sigmas: Iterable[float], truncate: float
         else:
             out = np.empty_like(values) if spare is None else spare
             length, width = values.shape[axis], math.prod(values.shape[axis + 1 :])
-            rows = np.arange(-radius, length + radius + _TOGETHER).clip(0, length - 1) * width
+            rows = _row_starts(length, width, radius)
             _across_rows(values.reshape(-1), out.reshape(-1), length, width, rows, taps)
             spare = values if own else None
         values = out
@@ -48,14 +48,17 @@ def _taps(sigma: float, radius: int, dtype: np.dtype) -> np.ndarray:
     return (taps / (2 * taps.sum() - taps[0])).astype(dtype)
 
 
+@functools.lru_cache(maxsize=64)
+def _row_starts(length: int, width: int, radius: int) -> np.ndarray:
+    """Also of the rows beyond the border."""
+    return np.arange(-radius, length + radius + _TOGETHER).clip(0, length - 1) * width
+
+
 @vector_kernel
 def _across_rows(
     source: Memory, out: Memory, length: Whole, width: Whole, rows: Memory, taps: Memory
 ) -> None:
-    """`rows` says where each starts, also for those beyond the border.
-
-    Rows that are summed together share what they read, as each tap hands it on to the next.
-    """
+    """Rows that are summed together share what they read, as each tap hands it on to the next."""
 
     def sum_rows(strip: Whole, top: Whole) -> None:
         def at(y: Whole) -> Whole:

@@ -58,7 +58,8 @@ class Rows:
     def fill(self, array: int, values: np.ndarray) -> None:
         """With the padding mirrored."""
         self.view(array)[...] = values
-        self._arrays[..., array, [0, self.layout.width + 1]] = values[..., [0, -1]]
+        self._arrays[..., array, 0] = values[..., 0]
+        self._arrays[..., array, self.layout.width + 1] = values[..., -1]
 
 
 def term_factors(ratios: Sequence[float]) -> list[float]:

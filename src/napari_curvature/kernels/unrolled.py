@@ -72,6 +72,11 @@ def vector_kernel(function: Callable[..., None]) -> Callable[..., None]:
     return _compiled(function, function)
 
 
+def plain(values: np.ndarray) -> np.ndarray:
+    """`values` or a copy, of the one kind for which kernels are compiled."""
+    return values if values.flags.carray else values.copy()
+
+
 def pointwise(formula: Callable[..., Lanes]) -> Callable[..., np.ndarray]:
     """Apply `formula` to numbers and float32 arrays of one shape, in one pass over them.
 
@@ -94,10 +99,10 @@ def pointwise(formula: Callable[..., Lanes]) -> Callable[..., np.ndarray]:
 
     def apply(*operands: Any, out: np.ndarray | None = None) -> np.ndarray:
         if out is None:
-            out = np.empty(next(one.shape for one in operands if np.ndim(one)), np.float32)
+            out = np.empty(next(one.shape for one in operands if _is_array(one)), np.float32)
         if out.ndim > 3:
             for index, part in enumerate(out):
-                apply(*(one[index] if np.ndim(one) else one for one in operands), out=part)
+                apply(*(one[index] if _is_array(one) else one for one in operands), out=part)
         elif out.size:
             compiled((1, 1, *out.shape)[-3:], *(_rows(one, out.shape) for one in (out, *operands)))
         return out
@@ -105,11 +110,15 @@ def pointwise(formula: Callable[..., Lanes]) -> Callable[..., np.ndarray]:
     return apply
 
 
+def _is_array(operand: Any) -> bool:
+    return getattr(operand, "ndim", 0) > 0
+
+
 def _rows(operand: Any, shape: tuple[int, ...]) -> Any:
     """By its address, so that arrays of any strides share one compiled loop."""
-    if not np.ndim(operand):
+    if not _is_array(operand):
         return np.float32(operand)
     in_rows = operand.strides[-1] == 4 or shape[-1] == 1
     if operand.shape != shape or operand.dtype != np.float32 or not in_rows:
         raise TypeError(f"Expected rows of float32, of shape {shape}.")
-    return (operand.ctypes.data, *(0, 0, *operand.strides)[-3:-1])
+    return (operand.__array_interface__["data"][0], *(0, 0, *operand.strides)[-3:-1])

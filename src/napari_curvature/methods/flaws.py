@@ -18,7 +18,9 @@ class Flaws:
 
     def mend(self, block: np.ndarray) -> np.ndarray:
         """Padding as NaN and hot pixels cooled, in a float copy; or `block`, if it has neither."""
-        if not self.padded and not (block > np.float64(self.hot_level)).any():
+        if not self.padded and not (
+            block.size and float(np.fmax.reduce(block, None)) > self.hot_level
+        ):
             return block
         values = block.astype(float_dtype(block.dtype))
         if self.padded:

@@ -11,12 +11,14 @@ import numpy as np
 
 from napari_curvature.kernels.jit import inline, kernel
 
-_AREA, _Y, _X, _YY, _XX, _YX, _SUM, _OUTLINE, _BORDER, _DROP = range(10)
+_AREA, _Y, _X, _YY, _XX, _YX, _SUM, _OUTLINE, _BORDER, _DROP, _BEST = range(11)
+_PARENT, _HEAD, _TAIL, _NEXT = range(4)
 # In pixels: a smaller patch has no shape to judge.
 _LEAST_AREA = 12
 # More of the plane than this is the field of view, not a cell in it.
 _LARGEST_SHARE = 0.8
 # The powers of shape and slope in a score. They favour neat and crisp patches over large ones.
+# The kernel takes the second as a product with a root.
 _SHAPE_POWER, _SLOPE_POWER = 4, 1.5
 
 
@@ -58,87 +60,139 @@ def bright_blobs(plane: np.ndarray, least_height: float, soft_edge: float) -> np
     # NumPy sorts 16 bits in linear time.
     ranks = ((plane - low) * (65535 / span)).astype(np.uint16)
     order = np.argsort(ranks, axis=None, kind="stable")[::-1].astype(np.int32)
-    sums, table = np.zeros((plane.size, 10)), np.zeros((plane.size, 6), np.float32)
-    parent = np.full(plane.size, -1, np.int32)
-    values = np.ascontiguousarray(plane, np.float32).ravel()
-    _grow_tree(
-        values, plane.shape[1], order, least_height, soft_edge, parent, parent.copy(), sums, table
+    # A pixel's value and its patch share a cache line, since pixels are visited all over the plane.
+    pixels = np.full((plane.size, 2), -1, np.int32)
+    pixels.view(np.float32)[:, 0] = plane.ravel()
+    # Each summit begins a patch, and no two of them touch.
+    most = plane.size // 2 + 1
+    patches = _Patches(
+        np.empty((most, _BEST + 1)), np.empty((most, 4), np.int32), np.empty((most, 6), np.float32)
     )
-    kept = np.zeros(plane.size, bool)
-    _choose(order, parent, table, np.zeros(plane.size), kept, kept.copy())
-    return table[kept].astype(float)
+    flat = pixels.ravel()
+    chosen = _grow(
+        flat.view(np.float32),
+        flat,
+        plane.shape[1],
+        order,
+        float(least_height),
+        float(soft_edge),
+        patches,
+    )
+    return patches.rows[chosen].astype(float)
+
+
+class _Patches(NamedTuple):
+    sums: np.ndarray
+    links: np.ndarray
+    """The patch that each has become part of, and the list of the blobs that are chosen in it."""
+    rows: np.ndarray
+    """Each as it was when it last outscored all that it holds."""
 
 
 @kernel
-def _grow_tree(
+def _grow(
     values: np.ndarray,
+    owners: np.ndarray,
     width: int,
     order: np.ndarray,
     least_height: float,
     soft_edge: float,
-    parent: np.ndarray,
-    root: np.ndarray,
-    sums: np.ndarray,
-    table: np.ndarray,
-) -> None:
-    """Add pixels from the brightest down. Each stands for the patch that it completes."""
+    patches: _Patches,
+) -> np.ndarray:
+    """Add pixels from the brightest down, and give the patches that are chosen in the end."""
+    sums, links, rows = patches
+    count, own, size = 0, 0, len(order)
+    # No patch's outline is as smooth as an ellipse's if it is longer than this.
+    longest = 4.0 * (width + size // width)
     for p in order:
-        y, x = p // width, p % width
-        parent[p] = root[p] = p
-        own = sums[p]
-        own[_AREA], own[_Y], own[_X], own[_SUM] = 1, y, x, values[p]
-        own[_YY], own[_XX], own[_YX] = y * y, x * x, y * x
+        y, x = divmod(np.uint32(p), np.uint32(width))
+        value, own, outline, border, drop = values[np.uintp(2 * p)], -1, 0, 0, 0.0
         for q in (p - width, p + width, p - 1 if x else -1, p + 1 if x + 1 < width else -1):
-            if not 0 <= q < values.size:
-                own[_BORDER] += 1
+            if not 0 <= q < size:
+                border += 1
                 continue
+            other = _root(links, owners[np.uintp(2 * q + 1)])
             # Both cancel between two pixels of one patch, which leaves its outline's share.
-            own[_DROP] += values[p] - values[q]
-            own[_OUTLINE] += 1 if root[q] < 0 else -1
-            if root[q] < 0:
-                continue
-            while root[q] != q:
-                root[q] = root[root[q]]
-                q = root[q]
-            if q != p:
-                parent[q] = root[q] = p
-                for k in range(10):
-                    own[k] += sums[q, k]
-        large = _LEAST_AREA <= own[_AREA] <= _LARGEST_SHARE * values.size
-        if large and own[_DROP] > 0 and own[_SUM] / own[_AREA] - values[p] > least_height:
-            _describe(own, values[p], soft_edge, table[p])
+            drop += value - values[np.uintp(2 * q)]
+            outline += 1 if other < 0 else -1
+            if own < 0:
+                own = other
+            elif other >= 0 and other != own:
+                own = _unite(sums, links, min(own, other), max(own, other))
+        if own < 0:
+            own, count = count, count + 1
+            for k in range(_BEST + 1):
+                sums[own, k] = 0
+            links[own, _PARENT], links[own, _HEAD] = own, -1
+        owners[np.uintp(2 * p + 1)], at = own, np.uintp(own)
+        v, u = float(y), float(x)
+        added = (
+            1.0,
+            v,
+            u,
+            v * v,
+            u * u,
+            v * u,
+            np.float64(value),
+            float(outline),
+            float(border),
+            drop,
+        )
+        for k in range(_BEST):
+            sums[at, k] += added[k]
+        area, fall = sums[at, _AREA], sums[at, _DROP]
+        large = _LEAST_AREA <= area <= _LARGEST_SHARE * size
+        if large and fall > 0 and sums[at, _SUM] - value * area > least_height * area:
+            # Most patches are ragged, and cannot win whatever their shape and their edge.
+            share = 1 / sums[at, _OUTLINE]
+            slope, smooth = fall * share, min(longest * share, 1.0)
+            if slope * np.sqrt(slope) * area * smooth**_SHAPE_POWER > sums[at, _BEST]:
+                _try_as_blob(sums, links, rows, own, value, soft_edge)
+    chosen, found, blob = np.empty(count, np.int32), 0, links[own, _HEAD]
+    while blob >= 0:
+        chosen[found], found, blob = blob, found + 1, links[blob, _NEXT]
+    return chosen[:found]
 
 
 @inline
-def _describe(sums: np.ndarray, level: float, soft_edge: float, row: np.ndarray) -> None:
-    area = sums[_AREA]
-    y, x = sums[_Y] / area, sums[_X] / area
-    yy, xx = sums[_YY] / area - y * y + 1 / 12, sums[_XX] / area - x * x + 1 / 12
-    yx = sums[_YX] / area - y * x
-    narrow = (yy + xx) / 2 - np.sqrt((yy - xx) ** 2 / 4 + yx * yx)
-    fill = area / (4 * np.pi * np.sqrt(yy * xx - yx * yx))
-    slope = sums[_DROP] / sums[_OUTLINE]
-    outline = sums[_OUTLINE] + sums[_BORDER]
-    smooth = min(8 * (np.sqrt(yy) + np.sqrt(xx)) / outline, 1.0)
-    shape = fill * smooth * sums[_OUTLINE] / outline
-    crisp = 1 / (1 + ((sums[_SUM] / area - level) / slope / soft_edge) ** 4)
-    row[0], row[1] = slope**_SLOPE_POWER * area * crisp * shape**_SHAPE_POWER, area
-    row[2], row[3], row[4], row[5] = 2 * np.sqrt(narrow), slope, level, sums[_SUM] / area
+def _root(links: np.ndarray, patch: int) -> int:
+    while patch >= 0 and links[np.uintp(patch), _PARENT] != patch:
+        above = links[np.uintp(links[np.uintp(patch), _PARENT]), _PARENT]
+        links[np.uintp(patch), _PARENT] = above
+        patch = above
+    return patch
 
 
-@kernel
-def _choose(
-    order: np.ndarray,
-    parent: np.ndarray,
-    table: np.ndarray,
-    inner: np.ndarray,
-    kept: np.ndarray,
-    covered: np.ndarray,
+@inline
+def _unite(sums: np.ndarray, links: np.ndarray, older: int, younger: int) -> int:
+    links[younger, _PARENT] = older
+    for k in range(_BEST + 1):
+        sums[older, k] += sums[younger, k]
+    if links[younger, _HEAD] >= 0:
+        if links[older, _HEAD] < 0:
+            links[older, _TAIL] = links[younger, _TAIL]
+        links[links[younger, _TAIL], _NEXT] = links[older, _HEAD]
+        links[older, _HEAD] = links[younger, _HEAD]
+    return older
+
+
+@inline
+def _try_as_blob(
+    sums: np.ndarray, links: np.ndarray, rows: np.ndarray, n: int, level: float, soft_edge: float
 ) -> None:
-    for p in order:
-        kept[p] = table[p, 0] > inner[p]
-        inner[parent[p]] += max(table[p, 0], inner[p])
-    for i in range(order.size - 2, -1, -1):
-        p = order[i]
-        covered[p] = covered[parent[p]] or kept[parent[p]]
-        kept[p] = kept[p] and not covered[p]
+    area = sums[n, _AREA]
+    y, x, mean = sums[n, _Y] / area, sums[n, _X] / area, sums[n, _SUM] / area
+    yy, xx = sums[n, _YY] / area - y * y + 1 / 12, sums[n, _XX] / area - x * x + 1 / 12
+    yx = sums[n, _YX] / area - y * x
+    fill = area / (4 * np.pi * np.sqrt(yy * xx - yx * yx))
+    slope = sums[n, _DROP] / sums[n, _OUTLINE]
+    outline = sums[n, _OUTLINE] + sums[n, _BORDER]
+    smooth = min(8 * (np.sqrt(yy) + np.sqrt(xx)) / outline, 1.0)
+    shape = fill * smooth * sums[n, _OUTLINE] / outline
+    crisp = 1 / (1 + ((mean - level) / slope / soft_edge) ** 4)
+    score = np.float32(slope * np.sqrt(slope) * area * crisp * shape**_SHAPE_POWER)
+    if score > sums[n, _BEST]:
+        narrow = (yy + xx) / 2 - np.sqrt((yy - xx) ** 2 / 4 + yx * yx)
+        rows[n, 0], rows[n, 1], rows[n, 2] = score, area, 2 * np.sqrt(narrow)
+        rows[n, 3], rows[n, 4], rows[n, 5] = slope, level, mean
+        sums[n, _BEST], links[n, _HEAD], links[n, _TAIL], links[n, _NEXT] = score, n, n, -1

@@ -14,7 +14,7 @@ from napari_curvature.methods.cells.lattice import (
     wide_gaps,
     without_gaps,
 )
-from napari_curvature.methods.cells.regions import Partition
+from napari_curvature.methods.cells.regions import Partition, looked_up
 from napari_curvature.methods.cells.seeds import checked, share_out
 
 
@@ -99,7 +99,9 @@ def _find(
         channels, gaps = zip(*(without_gaps(channel[box]) for channel in binned), strict=True)
         found = finder.partition(channels, gaps[0], spacing)
         if seeds is None:
-            labels[box] = (np.arange(len(found.is_cell)) * found.is_cell)[found.labels]
+            labels[box] = looked_up(
+                np.arange(len(found.is_cell), dtype=np.int32) * found.is_cell, found.labels
+            )
         else:
             radius = finder.radius(spacing) / min(np.multiply(spacing, bins))
             labels[box] = share_out(found, pool(seeds, bins, np.maximum)[box], radius)
@@ -123,4 +125,4 @@ def in_reading_order(labels: np.ndarray) -> np.ndarray:
     present, firsts = first_voxels(labels)
     numbers = np.zeros(labels.max() + 1, np.uint32)
     numbers[present[np.argsort(firsts)]] = np.arange(1, len(present) + 1)
-    return numbers[labels]
+    return looked_up(numbers, labels)

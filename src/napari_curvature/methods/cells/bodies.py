@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_curvature.kernels.lanes import Lanes
+from napari_curvature.kernels.unrolled import pointwise
+from napari_curvature.methods.cells.hills import hills
 from napari_curvature.methods.cells.regions import (
     Borders,
     Partition,
@@ -12,8 +15,8 @@ from napari_curvature.methods.cells.regions import (
     ellipse_fill,
     filled,
     greatest,
-    hills,
     join_regions,
+    looked_up,
     moments_of,
     on_border,
     totals,
@@ -122,12 +125,10 @@ def find_bodies(
         ground = np.maximum(ground, scale.opening(smooth, reach, endless=True))
     height = smooth - ground
     peak = _nearby_peak(coarse - ground, scale, floor)
-    carved = height + look.carving * np.minimum(height - scale.blur(height, _THIN), 0)
-    evidence = (carved - np.maximum(look.cut * peak, floor)) / np.maximum(peak, 2 * floor)
+    evidence = _evidence(height, scale.blur(height, _THIN), peak, look.carving, look.cut, floor)
     if look.arms:
         least = max(look.arms, _ARM_ABOVE_NOISE * left)
-        thin = height - np.maximum(scale.opening(height, _THIN), 0)
-        evidence = np.where(thin > least, np.maximum(evidence, thin / least - 1), evidence)
+        _with_arms(evidence, height, scale.opening(height, _THIN), least, out=evidence)
     margin = abs(evidence) + 1e-3
     inside = Boundary(iterations=8).solve(evidence, _SPREAD * scale.finest, scale.ratios)
     if look.vignetted:
@@ -144,6 +145,20 @@ def find_bodies(
     return Partition(labels, is_cell, np.arange(len(is_cell)) > 0, -height, margin)
 
 
+@pointwise
+def _evidence(
+    height: Lanes, around: Lanes, peak: Lanes, carving: Lanes, cut: Lanes, floor: Lanes
+) -> Lanes:
+    carved = height + carving * (height - around).at_most(0)
+    return (carved - (cut * peak).at_least(floor)) / peak.at_least(2 * floor)
+
+
+@pointwise
+def _with_arms(evidence: Lanes, height: Lanes, opened: Lanes, least: Lanes) -> Lanes:
+    thin = height - opened.at_least(0)
+    return thin.choose(">", least, evidence.at_least(thin / least - 1), evidence)
+
+
 def _attach_arms(labels: np.ndarray, is_cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """What is no cell by itself becomes part of one that it touches."""
 
@@ -152,7 +167,7 @@ def _attach_arms(labels: np.ndarray, is_cell: np.ndarray) -> tuple[np.ndarray, n
         return 1.0 * (cells[borders.low] & cells[borders.high])
 
     joined = join_regions(labels, division)
-    return joined, totals(joined, is_cell[labels]) > 0
+    return joined, totals(joined, looked_up(is_cell, labels)) > 0
 
 
 def _nearby_peak(height: np.ndarray, scale: Scale, floor: float) -> np.ndarray:
@@ -161,11 +176,18 @@ def _nearby_peak(height: np.ndarray, scale: Scale, floor: float) -> np.ndarray:
     summits = greatest(own, height, own.max() + 1)
     summits[0] = np.inf
     # A hill of a cell's size is no lobe or halo of its neighbour. If dim, it sets its own level.
-    alone = (totals(own, height > summits[own] / 2) > _OWN_SIZE * scale.volume) & (summits < _DIM)
+    summit = looked_up(summits, own)
+    alone = (totals(own, 2 * height > summit) > _OWN_SIZE * scale.volume) & (summits < _DIM)
     # Its side drains toward a bright neighbour, so that level holds a little beyond the hill.
-    level = scale.lowest(np.where(alone, summits, np.inf)[own], _OWN_REACH)
-    limit = np.minimum(2 * summits[own], np.maximum(level, height))
-    return np.minimum(scale.blur(scale.highest(height, 1), _PEAK_BLUR), limit)
+    level = looked_up(np.where(alone, summits, np.inf), own)
+    level = scale.lowest(level, _OWN_REACH) if alone.any() else level
+    peak = scale.blur(scale.highest(height, 1), _PEAK_BLUR)
+    return _limited(peak, summit, level, height, out=peak)
+
+
+@pointwise
+def _limited(peak: Lanes, summit: Lanes, level: Lanes, height: Lanes) -> Lanes:
+    return peak.at_most(2 * summit).at_most(level.at_least(height))
 
 
 def _plausible(labels: np.ndarray, height: np.ndarray, scale: Scale, dimmest: float) -> np.ndarray:
@@ -199,10 +221,11 @@ def _edge_slope(labels: np.ndarray, height: np.ndarray, scale: Scale) -> np.ndar
     """Each label's fall per radius across its free outline; infinite if it has none."""
     # Within planes only: along Z every edge is soft.
     first, second = contacts_of(labels, range(labels.ndim)[-2:])
-    inner, outer = np.r_[first, second], np.r_[second, first]
-    free = labels.flat[outer] == 0
+    inner, outer = np.concatenate([first, second]), np.concatenate([second, first])
+    labels, height = labels.ravel(), height.ravel()
+    free = labels[outer] == 0
     inner, outer = inner[free], outer[free]
-    falls = (height.flat[inner] - height.flat[outer]) * math.sqrt(math.prod(scale.radii[-2:]))
-    owner, count = labels.flat[inner], labels.max() + 1
+    falls = (height[inner] - height[outer]) * math.sqrt(math.prod(scale.radii[-2:]))
+    owner, count = labels[inner], labels.max() + 1
     faces = np.bincount(owner, minlength=count)
     return np.where(faces, np.bincount(owner, falls, count) / np.maximum(faces, 1), np.inf)

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from napari_curvature.engine.arrays import Array, read_regions
 from napari_curvature.engine.blocks import spans
 from napari_curvature.engine.grid import Grid, Region
 from napari_curvature.engine.plans import split
+from napari_curvature.engine.progress import run_tasks, stage
 from napari_curvature.engine.remarks import caution
 from napari_curvature.engine.sampling import channels
 from napari_curvature.methods.cells.block import Finder, label_whole, set_to_whole
@@ -110,7 +112,7 @@ def tell_doubts(
         finder, where = finders.flat[number], f" in channel {number}" * (finders.size > 1)
         if min(grid.frame_shape[-2:]) < _LEAST_SIDE:
             continue
-        faults = list(_faults(colours, seeds, labels, grid, channel, finder))
+        faults = _faults(colours, seeds, labels, grid, channel, finder)
         fault, count = max(
             Counter(filter(None, faults)).items(), key=lambda f: f[1], default=("", 0)
         )
@@ -132,19 +134,18 @@ def _faults(
     grid: Grid,
     channel: dict[int, int],
     finder: Finder | None,
-) -> Iterator[str | None]:
+) -> list[str | None]:
     """For each window that shows anything, what looks wrong."""
     radius = finder.radius(grid.spacing) if finder else 0.0
     regions = _windows(grid, channel, radius)
     blocks = [[grid.frame_view(part) for part in read_regions(one, regions)] for one in colours]
     busy = [sum(map(_variation, window)) for window in zip(*blocks, strict=True)]
     at_hand = isinstance(labels, np.ndarray)
-    for at in np.argsort(busy)[::-1][: _JUDGED if at_hand else 1]:
-        if not busy[at]:
-            return
-        if finder is None:
-            yield _NOTHING
-            return
+    chosen = [at for at in np.argsort(busy)[::-1][: _JUDGED if at_hand else 1] if busy[at]]
+    if finder is None or not chosen:
+        return [_NOTHING] if chosen else []
+    judged = []
+    for at in chosen:
         window = [own[at] for own in blocks]
         if at_hand:
             found = grid.frame_view(np.asarray(labels[regions[at]]))
@@ -157,12 +158,21 @@ def _faults(
             found = label_whole(finder, grid.spacing, window, *map(grid.frame_view, marks))
         if not found.any():
             if busy[at] == max(busy):
-                yield _NOTHING
-            return
-        values = set_to_whole(finder, window).channels(window)[finder.edge_channel]
-        plane = (np.count_nonzero(found, axis=(1, 2)).argmax(),) if found.ndim == 3 else ()
-        if fit := fit_of(values[plane], found[plane]):
-            yield fault_of(fit, finder, radius / grid.spacing[-1], seeds is not None)
+                return [_NOTHING]
+            break
+        judged.append(partial(_fit_in, window, found, finder))
+    with stage(1, 1):
+        fits = run_tasks(judged)
+    return [
+        fault_of(fit, finder, radius / grid.spacing[-1], seeds is not None) for fit in fits if fit
+    ]
+
+
+def _fit_in(window: Sequence[np.ndarray], found: np.ndarray, finder: Finder) -> Fit | None:
+    """Of a volume, in the plane that holds most."""
+    values = set_to_whole(finder, window).channels(window)[finder.edge_channel]
+    plane = (np.count_nonzero(found, axis=(1, 2)).argmax(),) if found.ndim == 3 else ()
+    return fit_of(values[plane], found[plane])
 
 
 def _windows(grid: Grid, channel: dict[int, int], radius: float) -> list[Region]:

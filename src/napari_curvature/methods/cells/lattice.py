@@ -13,12 +13,13 @@ def pool(values: np.ndarray, bins: Sequence[int], combine: np.ufunc = np.add) ->
     """Combine each box of `bins` voxels. The last along an axis may be smaller."""
     for axis, size in enumerate(bins):
         if size > 1:
-            source = np.moveaxis(values, axis, 0)
-            pooled = source[::size].copy(order="K")
+            before = (slice(None),) * axis
+            pooled = values[*before, ::size].copy(order="K")
             for offset in range(1, size):
-                part = source[offset::size]
-                combine(pooled[: len(part)], part, out=pooled[: len(part)])
-            values = np.moveaxis(pooled, 0, axis)
+                part = values[*before, offset::size]
+                target = pooled[*before, : part.shape[axis]]
+                combine(target, part, out=target)
+            values = pooled
     return values
 
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from napari_curvature.engine.blocks import grow
 from napari_curvature.kernels.missing import widen
+from napari_curvature.methods.cells.hills import hills
 from napari_curvature.methods.cells.regions import (
     Borders,
     Partition,
     contacts_of,
     ellipse_fill,
     greatest,
-    hills,
     join_regions,
     moments_of,
     on_border,

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_curvature.kernels.gaussian import gaussian_smooth
+from napari_curvature.methods.cells.hills import hills
 from napari_curvature.methods.cells.lattice import bin_means, stretch
-from napari_curvature.methods.cells.regions import hills, means, pockets_of, totals
+from napari_curvature.methods.cells.regions import means, pockets_of, totals
 from napari_curvature.methods.cells.scale import Scale
 
 # In pixels: the blur under which slopes are taken, and the side of the tiles that the background's

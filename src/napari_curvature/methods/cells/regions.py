@@ -1,6 +1,6 @@
-"""Cutting a landscape into hills, and joining those that nothing real divides."""
+"""The regions of a label image: their sums and shapes, and joining those that nothing divides."""
 
-import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -56,67 +56,14 @@ class Borders(NamedTuple):
         return self.total(self.along(image)) / self.total()
 
 
-def hills(height: np.ndarray, inside: np.ndarray, ratios: Sequence[float]) -> np.ndarray:
-    """Label each voxel of `inside` by the summit that the steepest way up leads to.
-
-    Unlike flooding this needs no queue, and a label depends on nothing beyond its own hill.
-    """
-    # A rim of NaN, to which no way leads, spares the loop all tests of the border.
-    values = np.pad(
-        np.where(inside, height, np.nan).astype(np.float32, "C"), 1, constant_values=np.nan
-    )
-    steps = np.array(
-        [step for step in itertools.product((-1, 0, 1), repeat=height.ndim) if any(step)]
-    )
-    offsets = steps @ values.strides // values.itemsize
-    labels = np.zeros(values.shape, np.int32)
-    nearness = 1 / np.linalg.norm(steps / ratios, axis=1)
-    _climb(values.ravel(), offsets, nearness, np.empty(values.size, np.int64), labels.ravel())
-    return labels[(slice(1, -1),) * height.ndim].copy()
-
-
-@kernel
-def _climb(
-    values: np.ndarray,
-    offsets: np.ndarray,
-    nearness: np.ndarray,
-    up: np.ndarray,
-    labels: np.ndarray,
-) -> None:
-    count = 0
-    for p in range(values.size):
-        if np.isnan(values[p]):
-            continue
-        steepest, best = 0.0, p
-        for k in range(offsets.size):
-            q = p + offsets[k]
-            rise = (values[q] - values[p]) * nearness[k]
-            # Level ground drains toward its first voxel.
-            if rise > steepest or (rise == 0 and best == p and q < p):
-                steepest, best = rise, q
-        up[p] = best
-        if best == p:
-            count += 1
-            labels[p] = count
-    for p in range(values.size):
-        if not np.isnan(values[p]):
-            top = p
-            while not labels[top]:
-                top = up[top]
-            q = p
-            while not labels[q]:
-                labels[q], q = labels[top], up[q]
-
-
 def contacts_of(labels: np.ndarray, axes: Sequence[int] | None = None) -> Contacts:
     """The first of each pair comes first in the array. Label 0 counts as any other."""
-    firsts, seconds = [], []
+    flat, firsts, seconds = labels.ravel(), [], []
     for axis in axes or range(labels.ndim):
-        differs = np.zeros(labels.shape, bool)
-        moved = np.moveaxis(labels, axis, 0)
-        np.not_equal(moved[:-1], moved[1:], out=np.moveaxis(differs, axis, 0)[:-1])
-        firsts.append(np.flatnonzero(differs))
-        seconds.append(firsts[-1] + int(np.prod(labels.shape[axis + 1 :])))
+        length, stride = labels.shape[axis], math.prod(labels.shape[axis + 1 :])
+        differs = np.flatnonzero(flat[:-stride] != flat[stride:])
+        firsts.append(differs[differs // stride % length < length - 1])
+        seconds.append(firsts[-1] + stride)
     return Contacts(np.concatenate(firsts), np.concatenate(seconds))
 
 
@@ -130,26 +77,40 @@ def join_regions(
     `division` is given the borders, and the region that each original label now belongs to.
     """
     first, second = contacts_of(labels)
-    ends = labels.ravel()[np.stack([first, second])]
+    ends = labels.ravel()[np.array([first, second])]
     sizes = totals(labels)
     owner = np.arange(len(sizes))
-    for limit in limits:
-        while True:
-            check_cancelled()
-            live, low, high, index = _borders(ends, owner)
-            first, second, ends = first[live], second[live], ends.take(live, axis=1)
-            borders = Borders(low, high, index, Contacts(first, second))
-            strength = division(borders, owner)
-            # Only the smaller side chooses, so a sliver never becomes a bridge.
-            chooser = borders.smaller(np.bincount(owner, sizes))
-            least = np.full(len(owner), np.inf)
-            np.minimum.at(least, chooser, strength)
-            join = np.flatnonzero((strength < limit) & (strength == least[chooser]))
-            join = join[np.unique(chooser[join], return_index=True)[1]]
-            if not join.size:
-                break
-            owner = groups_of(borders.low[join], borders.high[join], len(owner))[owner]
-    return owner.astype(np.int32)[labels]
+    waiting = list(limits)
+    while waiting:
+        check_cancelled()
+        live, low, high, index = _borders(ends, owner)
+        first, second, ends = first[live], second[live], ends.take(live, axis=1)
+        strength = division(Borders(low, high, index, Contacts(first, second)), owner)
+        strength, joined = np.asarray(strength, float), np.bincount(owner, sizes)
+        while (
+            waiting and not (join := _weakest(low, high, strength, joined, float(waiting[0]))).size
+        ):
+            del waiting[0]
+        owner = groups_of(low[join], high[join], len(owner))[owner]
+    return looked_up(owner.astype(np.int32), labels)
+
+
+@kernel
+def _weakest(
+    low: np.ndarray, high: np.ndarray, strength: np.ndarray, sizes: np.ndarray, limit: float
+) -> np.ndarray:
+    """Each region's weakest border with a larger one, if that is below `limit`."""
+    choice, found = np.empty(len(sizes), np.int64), 0
+    choice[:] = -1
+    for n in range(len(low)):
+        # Only the smaller side chooses, so a sliver never becomes a bridge.
+        chooser = low[n] if sizes[low[n]] < sizes[high[n]] else high[n]
+        if strength[n] < (limit if choice[chooser] < 0 else strength[choice[chooser]]):
+            choice[chooser] = n
+    for border in choice:
+        if border >= 0:
+            choice[found], found = border, found + 1
+    return choice[:found]
 
 
 @kernel
@@ -249,9 +210,30 @@ def means(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def greatest(labels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     """The largest of `values` under each of `count` labels."""
-    result = np.full(count, -np.inf, values.dtype)
-    np.maximum.at(result, labels.ravel(), values.ravel())
-    return result
+    result = np.full(count, -np.inf)
+    flat = values.ravel() if values.dtype == np.float32 else values.astype(float).ravel()
+    _raise(labels.astype(np.int32, copy=False).ravel(), flat, result)
+    return result.astype(values.dtype)
+
+
+@kernel
+def _raise(labels: np.ndarray, values: np.ndarray, result: np.ndarray) -> None:
+    for p in range(labels.size):
+        if values[p] > result[np.uintp(labels[p])]:
+            result[np.uintp(labels[p])] = values[p]
+
+
+def looked_up(table: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """`table[labels]` for entries of one or four bytes, without NumPy's copy of the labels."""
+    out, kind = np.empty(labels.shape, table.dtype), f"u{table.itemsize}"
+    _look_up(table.view(kind), labels.astype(np.int32, copy=False).ravel(), out.view(kind).ravel())
+    return out
+
+
+@kernel
+def _look_up(table: np.ndarray, labels: np.ndarray, out: np.ndarray) -> None:
+    for p in range(labels.size):
+        out[p] = table[np.uintp(labels[p])]
 
 
 def on_border(labels: np.ndarray, axes: Sequence[int]) -> np.ndarray:
@@ -278,7 +260,7 @@ def pockets_of(inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def filled(inside: np.ndarray, largest: float = np.inf) -> np.ndarray:
     pockets, enclosed = pockets_of(inside)
-    return inside | (enclosed & (totals(pockets) < largest))[pockets]
+    return inside | looked_up(enclosed & (totals(pockets) < largest), pockets)
 
 
 def moments_of(labels: np.ndarray) -> np.ndarray:

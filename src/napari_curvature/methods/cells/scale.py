@@ -1,15 +1,20 @@
 """Filters whose reach is counted in cell radii, whatever the voxels' shape."""
 
+import functools
 import math
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_curvature.engine.progress import check_cancelled
 from napari_curvature.kernels.gaussian import gaussian_smooth
-from napari_curvature.kernels.jit import inline, kernel
-from napari_curvature.kernels.runs import at
+from napari_curvature.kernels.lanes import Lanes, Memory, along, steps
+from napari_curvature.kernels.unrolled import plain, vector_kernel
 from napari_curvature.methods.cells.distance import distances
+
+# Strips this narrow stay in the cache.
+_STRIP = 64
 
 
 @dataclass(frozen=True)
@@ -55,15 +60,15 @@ class Scale:
 
     def width_for(self, noise: float, wanted: float, least: float, most: float) -> float:
         """The narrowest blur from `least` to `most` that brings `noise` down to `wanted`."""
-        widths = np.geomspace(least, max(most, least), 24)
+        widths = [least * max(most / least, 1) ** (number / 23) for number in range(24)]
         enough = (width for width in widths if noise * self.noise_after(width) <= wanted)
         return float(next(enough, widths[-1]))
 
     def highest(self, values: np.ndarray, reach: float) -> np.ndarray:
-        return _highest(values, self.voxels(reach))
+        return _extremes(values, self.voxels(reach), 1)
 
     def lowest(self, values: np.ndarray, reach: float) -> np.ndarray:
-        return -_highest(-values, self.voxels(reach))
+        return _extremes(values, self.voxels(reach), -1)
 
     def opening(self, values: np.ndarray, reach: float, *, endless: bool = False) -> np.ndarray:
         """What lies under all that is narrower than twice `reach`. A slope runs on to the border.
@@ -80,48 +85,70 @@ class Scale:
         return np.minimum(self.highest(low, reach)[inner], values)
 
 
-def _highest(values: np.ndarray, reaches: list[int]) -> np.ndarray:
-    """By doubling the window: whole-line steps, several times faster than SciPy's queue."""
-    values = np.array(values, np.float32, order="C")
+def _extremes(values: np.ndarray, reaches: list[int], sign: int) -> np.ndarray:
+    """By tripling the window: whole-line steps, several times faster than SciPy's queue."""
+    source, out = plain(np.asarray(values, np.float32)), np.empty(values.shape, np.float32)
     for axis, reach in enumerate(reaches):
         check_cancelled()
-        lines = values.reshape(math.prod(values.shape[:axis]), values.shape[axis], -1)
-        if reach := min(reach, values.shape[axis] - 1):
-            _spread(lines.reshape(len(lines), -1), lines.shape[2], reach)
-    return values
+        length = values.shape[axis]
+        lines, spans = _plan(length, math.prod(values.shape[axis + 1 :]), min(reach, length - 1))
+        room = np.empty((length + 2 * lines.reach) * lines.step, np.float32)
+        _spread(source.ravel(), out.ravel(), lines, spans, np.float32(sign), room)
+        source = out
+    return out
 
 
-@kernel
-def _spread(slabs: np.ndarray, stride: int, reach: int) -> None:
-    """Each slab's maximum over `reach` steps of `stride` either way, in strips for the cache."""
-    length, widest = slabs.shape[1] // stride, min(stride, 64)
-    buffers = np.empty((2, (length + 2 * reach) * widest), np.float32)
-    for slab in slabs:
-        for first in range(0, stride, widest):
-            width, here, there = min(widest, stride - first), buffers[0], buffers[1]
-            here[: reach * width] = -np.inf
-            here[(length + reach) * width :] = -np.inf
-            rows, run = (1, length) if stride == 1 else (length, width)
-            for n in range(rows):
-                _copy(slab, n * stride + first, here, (n + reach) * width, run)
-            covered = 1
-            while covered <= 2 * reach:
-                step = min(covered, 2 * reach + 1 - covered)
-                covered += step
-                _larger(here, step * width, there, (length + 2 * reach + 1 - covered) * width)
-                here, there = there, here
-            for n in range(rows):
-                _copy(here, n * width, slab, n * stride + first, run)
+class _Lines(NamedTuple):
+    """A slab is so many rows so far apart, and is worked on in strips of `run` entries."""
+
+    rows: Any
+    pitch: Any
+    run: Any
+    step: Any
+    """Along the axis, within a strip."""
+    reach: Any
 
 
-@inline
-def _larger(source: np.ndarray, ahead: int, target: np.ndarray, count: int) -> None:
-    for x in range(count):
-        one, other = at(source, 0, x), at(source, ahead, x)
-        target[np.uintp(x)] = one if one > other else other
+@functools.lru_cache(maxsize=64)
+def _plan(length: int, stride: int, reach: int) -> tuple[_Lines, np.ndarray]:
+    """And for each step, how far ahead the two other parts of the window begin."""
+    covered, spans = 1, []
+    while covered <= 2 * reach:
+        spans.append(min(2 * covered, 2 * reach + 1 - covered))
+        covered += spans[-1]
+    run = min(stride, _STRIP)
+    lines = (
+        _Lines(length, stride, run, run, reach)
+        if stride > 1
+        else _Lines(1, length, length, 1, reach)
+    )
+    return lines, np.array([((span + 1) // 2, span) for span in spans], np.intp).reshape(-1, 2)
 
 
-@inline
-def _copy(source: np.ndarray, start: int, target: np.ndarray, to: int, count: int) -> None:
-    for x in range(count):
-        target[np.uintp(to + x)] = at(source, start, x)
+@vector_kernel
+def _spread(
+    source: Memory,
+    out: Memory,
+    lines: _Lines,
+    spans: Memory,
+    sign: Lanes,
+    room: Memory,
+) -> None:
+    rows, pitch, run, step, reach = lines
+    margin, size = reach * step, room.shape[0]
+    for slab in steps(0, source.shape[0], rows * pitch):
+        for left in steps(0, pitch, run):
+            # The last strip may be narrow, and leaves the rest of the room as the one before did.
+            width = (pitch - left).at_most(run)
+            for x in along(0, margin):
+                room[x] = room[size - margin + x] = sign.like(-math.inf)
+            for row in steps(0, rows):
+                for x in along(0, width):
+                    room[margin + row * run + x] = sign * source[slab + left + row * pitch + x]
+            for turn in steps(0, spans.shape[0]):
+                near, far = (spans.whole(2 * turn + k) * step for k in range(2))
+                for x in along(0, size - far):
+                    room[x] = room[x].at_least(room[x + near]).at_least(room[x + far])
+            for row in steps(0, rows):
+                for x in along(0, width):
+                    out[slab + left + row * pitch + x] = sign * room[row * run + x]

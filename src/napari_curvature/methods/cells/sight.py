@@ -215,11 +215,11 @@ def _cells(
     negatives = [-plane for plane in planes]
     if stain == "membrane":
         return stain, blobs(negatives)
-    bright = blobs(planes)
     if stain == "body":
-        return stain, bright
+        return stain, blobs(planes)
     side = min(planes[0].shape)
-    dark = blobs(negatives)
+    with stage(0, 0):
+        bright, dark = run_tasks([partial(blobs, planes), partial(blobs, negatives)])
     clearer = bright.score.sum() > dark.score.sum()
     if clearer and 2 * _median(bright.radius, bright.score) > _FIELD * side:
         # A well or a field stop, whose dark surround would swallow what lies near it.

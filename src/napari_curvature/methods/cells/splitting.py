@@ -1,18 +1,20 @@
 """Splitting a mask where cells touch, while a lobed or grainy cell stays whole."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from napari_curvature.kernels.jit import kernel
+from napari_curvature.kernels.lanes import Lanes
+from napari_curvature.kernels.unrolled import pointwise
+from napari_curvature.methods.cells.hills import hills
 from napari_curvature.methods.cells.regions import (
     Borders,
     ellipse_fill,
     greatest,
-    hills,
     join_regions,
     moments_of,
     regrouped,
-    totals,
 )
 from napari_curvature.methods.cells.scale import Scale
 
@@ -28,14 +30,16 @@ _BULGE = 0.033
 # In radii: the blur that leaves one summit in a lobe, and the one that finds dents between cells.
 _DEPTH_BLUR, _DENT_BLUR = 0.15, 0.45
 # In typical cells: a larger union is no further sign of two.
-_LARGE = 3
+_LARGE = 3.0
 # Size and a level top are no signs of two cells where some cells are giants: in their broad
 # parts, a border counts this much less.
 _IN_GIANTS = 0.4
+# The columns of what is gathered over a part, and over a border.
+_LIGHT, _TEXTURE, _CORES, _DEPTH = range(4)
+_LENGTH, _WAIST, _HEIGHT, _CREASE, _BROAD, _ENDS, _DENT, _DENT_SQUARED = range(8)
 
 
-@dataclass(frozen=True)
-class Signs:
+class Signs(NamedTuple):
     """What each sign of two cells counts for. A border stays if they add up to 1."""
 
     neck: float = 2.0
@@ -73,47 +77,138 @@ def split_cells(
     if inside.all() or not inside.any():
         return inside.astype(np.int32)
     depth = scale.depth(inside)
-    rim, core = depth <= _RIM / scale.finest, depth > _CORE
-    broad = _broad_parts(depth, scale) if giants else None
-    depth = signs.deepest * np.tanh(depth / signs.deepest)
-    around = np.maximum(scale.blur(height, _CREASE_BLURS[1]), _LEAST_AROUND * abs(peak) + 1e-6)
-    crease = 1 - scale.blur(height, _CREASE_BLURS[0]) / around
-    labels = hills(scale.blur(depth, _DEPTH_BLUR) - signs.furrow * crease, inside, scale.ratios)
+    broad = _broad_parts(depth, scale) if giants else np.zeros(0, np.float32)
+    levelled = np.tanh(depth / signs.deepest)
+    levelled *= signs.deepest
+    fine, around = (scale.blur(height, width) for width in _CREASE_BLURS)
+    crease = _crease(fine, around, np.asarray(peak, np.float32), out=fine)
+    land = _less(scale.blur(levelled, _DEPTH_BLUR), signs.furrow, crease, out=around)
+    labels = hills(land, inside, scale.ratios)
     # A blurred mask exceeds a half on its outline in proportion to the curvature inward.
-    dent = scale.blur(inside, _DENT_BLUR) - 0.5
+    fields = (depth, levelled, height, crease, scale.blur(inside, _DENT_BLUR), broad)
+    maps = _Maps._make(np.asarray(field, np.float32).ravel() for field in fields)
     moments = moments_of(labels)
-    depths = greatest(labels[inside], depth[inside], len(moments))
-    sums = np.stack([totals(labels, v) for v in (height, abs(crease) * core, core)], axis=1)
+    parts = np.zeros((len(moments), 4))
+    _describe_parts(labels.ravel(), maps, parts)
+    depths = parts[:, _DEPTH].copy()
 
     def division(borders: Borders, owner: np.ndarray) -> np.ndarray:
-        pair = np.stack([borders.low, borders.high])
-        shapes = regrouped(owner, moments)
-        sizes = shapes[:, 0, 0][pair]
-        light, texture, cores = regrouped(owner, sums).T[:, pair]
-        means = np.maximum(light / sizes, 1e-6)
-        thinner = greatest(owner, depths, len(shapes))[pair].min(axis=0)
-        waist = greatest(borders.which, borders.along(depth), len(thinner))
-        grain = texture.sum(axis=0) / np.maximum(cores.sum(axis=0), 1) / signs.grain
-        apart = ellipse_fill(shapes, inside.ndim)[pair].mean(axis=0)
-        joined = ellipse_fill(shapes[pair].sum(axis=0), inside.ndim)
-        # As areas, so that the same signs serve in 2D and 3D.
-        areas = (np.stack([sizes.min(axis=0), sizes.sum(axis=0)]) / scale.volume) ** (
-            2 / inside.ndim
+        shapes, sums = regrouped(owner, moments), regrouped(owner, parts)
+        sums[:, _DEPTH] = greatest(owner, depths, len(sums))
+        seams = np.zeros((len(borders.low), 8))
+        _describe_seams(*borders.contacts, borders.which, maps, _RIM / scale.finest, seams)
+        apart = ellipse_fill(shapes, inside.ndim)
+        joined = ellipse_fill(shapes[borders.low] + shapes[borders.high], inside.ndim)
+        regions = (shapes[:, 0, 0].copy(), sums, apart)
+        return _scores(
+            borders.low, borders.high, *regions, seams, joined, signs, scale.volume, inside.ndim
         )
-        score = (
-            signs.neck * (1 - waist / thinner)
-            + signs.dents * _least_at_ends(borders, dent, rim)
-            + signs.crease * (borders.mean(crease) + _BULGE) / (1 + grain**2)
-            + signs.valley * (1 - borders.mean(height) / means.min(axis=0))
-            + signs.step * (1 - means.min(axis=0) / means.max(axis=0))
-            + signs.ellipses * (apart - joined + (1 - joined) / 2) * 2 / inside.ndim
-            + signs.size * np.log(np.minimum(areas[1], _LARGE))
-        )
-        if broad is not None:
-            score *= 1 - _IN_GIANTS * borders.mean(broad)
-        return score * np.minimum(areas[0] / _SMALL, 1) * np.minimum(thinner / _THIN, 1) ** 2
 
     return join_regions(labels, division, (0.0, 0.5, 1.0))
+
+
+@pointwise
+def _crease(fine: Lanes, around: Lanes, peak: Lanes) -> Lanes:
+    return 1 - fine / around.at_least(_LEAST_AROUND * abs(peak) + 1e-6)
+
+
+@pointwise
+def _less(values: Lanes, factor: Lanes, other: Lanes) -> Lanes:
+    return values - factor * other
+
+
+class _Maps(NamedTuple):
+    """Flat."""
+
+    depth: np.ndarray
+    levelled: np.ndarray
+    """The depth, as far as it counts."""
+    height: np.ndarray
+    crease: np.ndarray
+    blurred: np.ndarray
+    """The mask."""
+    broad: np.ndarray
+    """Empty without giants."""
+
+
+@kernel
+def _describe_parts(labels: np.ndarray, maps: _Maps, parts: np.ndarray) -> None:
+    depth, levelled, height, crease, _, _ = maps
+    for p in range(labels.size):
+        if labels[p]:
+            n = np.uintp(labels[p])
+            parts[n, _LIGHT] += height[p]
+            parts[n, _DEPTH] = max(parts[n, _DEPTH], levelled[p])
+            if depth[p] > np.float32(_CORE):
+                parts[n, _TEXTURE] += abs(crease[p])
+                parts[n, _CORES] += 1
+
+
+@kernel
+def _describe_seams(
+    first: np.ndarray,
+    second: np.ndarray,
+    which: np.ndarray,
+    maps: _Maps,
+    rim: float,
+    seams: np.ndarray,
+) -> None:
+    depth, levelled, height, crease, blurred, broad = maps
+    for contact in range(len(which)):
+        p, q, n = np.uintp(first[contact]), np.uintp(second[contact]), np.uintp(which[contact])
+        seams[n, _LENGTH] += 1
+        seams[n, _WAIST] = max(seams[n, _WAIST], (levelled[p] + levelled[q]) / 2)
+        seams[n, _HEIGHT] += (height[p] + height[q]) / 2
+        seams[n, _CREASE] += (crease[p] + crease[q]) / 2
+        if broad.size:
+            seams[n, _BROAD] += (broad[p] + broad[q]) / 2
+        if min(depth[p], depth[q]) <= np.float32(rim):
+            dent = (blurred[p] + blurred[q]) / 2 - 0.5
+            seams[n, _ENDS] += 1
+            seams[n, _DENT] += dent
+            seams[n, _DENT_SQUARED] += dent * dent
+
+
+@kernel
+def _scores(
+    low: np.ndarray,
+    high: np.ndarray,
+    sizes: np.ndarray,
+    parts: np.ndarray,
+    apart: np.ndarray,
+    seams: np.ndarray,
+    joined: np.ndarray,
+    signs: Signs,
+    typical: float,
+    ndim: int,
+) -> np.ndarray:
+    """`apart` and `joined` say how much of its ellipse each region fills, and each union."""
+    scores = np.empty(len(low))
+    for n in range(len(low)):
+        a, b, length, ends = low[n], high[n], seams[n, _LENGTH], max(seams[n, _ENDS], 1.0)
+        lights = max(parts[a, _LIGHT] / sizes[a], 1e-6), max(parts[b, _LIGHT] / sizes[b], 1e-6)
+        dimmer, brighter = min(lights[0], lights[1]), max(lights[0], lights[1])
+        thinner = min(parts[a, _DEPTH], parts[b, _DEPTH])
+        cores = max(parts[a, _CORES] + parts[b, _CORES], 1.0)
+        grain = (parts[a, _TEXTURE] + parts[b, _TEXTURE]) / cores / signs.grain
+        # The mean less the deviation where the border meets the outline: of two ends, the lesser.
+        dent = seams[n, _DENT] / ends
+        dent -= np.sqrt(max(seams[n, _DENT_SQUARED] / ends - dent * dent, 0.0))
+        # As areas, so that the same signs serve in 2D and 3D.
+        smaller = (min(sizes[a], sizes[b]) / typical) ** (2 / ndim)
+        union = ((sizes[a] + sizes[b]) / typical) ** (2 / ndim)
+        scores[n] = (
+            signs.neck * (1 - seams[n, _WAIST] / thinner)
+            + signs.dents * dent
+            + signs.crease * (seams[n, _CREASE] / length + _BULGE) / (1 + grain * grain)
+            + signs.valley * (1 - seams[n, _HEIGHT] / length / dimmer)
+            + signs.step * (1 - dimmer / brighter)
+            + signs.ellipses * ((apart[a] + apart[b] + 1) / 2 - 1.5 * joined[n]) * 2 / ndim
+            + signs.size * np.log(min(union, _LARGE))
+        )
+        scores[n] *= 1 - _IN_GIANTS * seams[n, _BROAD] / length
+        scores[n] *= min(smaller / _SMALL, 1.0) * min(thinner / _THIN, 1.0) ** 2
+    return scores
 
 
 def _broad_parts(depth: np.ndarray, scale: Scale) -> np.ndarray:
@@ -121,11 +216,3 @@ def _broad_parts(depth: np.ndarray, scale: Scale) -> np.ndarray:
     if depth.max() <= 2:
         return np.zeros(depth.shape)
     return 1.0 * (scale.depth(depth <= 2) < 2)
-
-
-def _least_at_ends(borders: Borders, values: np.ndarray, rim: np.ndarray) -> np.ndarray:
-    """The mean less the deviation where each border meets the outline: of two ends, the lesser."""
-    ends = rim.ravel()[borders.contacts.first] | rim.ravel()[borders.contacts.second]
-    count, there = np.maximum(borders.total(ends), 1), borders.along(values) * ends
-    mean = borders.total(there) / count
-    return mean - np.sqrt(np.maximum(borders.total(there**2) / count - mean**2, 0))

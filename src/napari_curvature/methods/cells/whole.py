@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_curvature.methods.cells.bodies import LOOKS
+from napari_curvature.methods.cells.hills import hills
 from napari_curvature.methods.cells.plain import GRAIN, Plain, evidence_of, read_plain
 from napari_curvature.methods.cells.regions import (
     Borders,
     Partition,
     ellipse_fill,
     greatest,
-    hills,
     join_regions,
     means,
     moments_of,

@@ -12,11 +12,11 @@ from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.grid import CHANNEL_AXES, Grid, Region
 from napari_curvature.engine.remarks import remark
 from napari_curvature.engine.sampling import sample_windows
+from napari_curvature.methods.cells.hills import hills
 from napari_curvature.methods.cells.regions import (
     Borders,
     Partition,
     filled,
-    hills,
     join_regions,
     on_border,
     totals,

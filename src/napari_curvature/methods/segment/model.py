@@ -64,7 +64,8 @@ class Boundary:
         return inside & ~missing
 
     def _smooth(self, evidence: np.ndarray, weight: float, ratios: Sequence[float]) -> np.ndarray:
-        start = np.clip(np.nan_to_num(evidence), -3, 3)
+        start = np.clip(evidence, -3, 3)
+        start[np.isnan(start)] = 0
         solver = Solver(gaussian_smooth(start, [min(2 * weight, 2) * r for r in ratios]), ratios, 1)
         solver.target[...] = evidence
         solver.first[...] = weight
@@ -76,7 +77,7 @@ class Boundary:
             phi = curvature_weight(indicator, ratios, _CURVATURE_SCALE, self.penalty, self.alpha)
             if self.keep_thin:
                 phi /= 1 + _THIN_DISCOUNT * _thinness(indicator, ratios)
-            solver.first[...] = weight * phi
+            np.multiply(phi, weight, out=solver.first)
             solver.run(iterations, _STEPS, check_cancelled)
         return solver.u
 
