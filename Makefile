@@ -1,30 +1,34 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/pip install --no-compile
 # Where Xvfb exists, test windows open on it and not on the desktop.
 XVFB := $(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1440x900x24")
 
 # Packages are installed uncompiled, and only what is imported gets compiled, once.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lowest lint bench docs screenshots
+.PHONY: demo test test-lowest lint warm-up bench docs screenshots
 
 demo: $(VENV)/.gui
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.test
-	$(XVFB) $(BIN)/pytest -q -n 2 --dist loadfile
+	$(XVFB) $(BIN)/pytest -q -n 2 --dist worksteal
 
 # With each dependency at the lowest version allowed, laid over the usual environment.
 test-lowest: $(VENV)/.test
 	$(BIN)/pip install --quiet --no-compile --upgrade --target $(VENV)/lowest \
 		$$($(BIN)/python scripts/lowest_versions.py)
-	PYTHONPATH=$(abspath $(VENV))/lowest $(XVFB) $(BIN)/pytest -q -n 2 --dist loadfile $(TESTS)
+	PYTHONPATH=$(abspath $(VENV))/lowest $(XVFB) $(BIN)/pytest -q -n 2 --dist worksteal $(TESTS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+warm-up: $(VENV)/.test
+	$(BIN)/napari-curvature warm-up
 
 # make bench TABLES="denoise inpaint" DATA=folder
 bench: $(VENV)/.bench
@@ -43,5 +47,5 @@ $(BIN)/pip:
 
 # One stamp file per extra in pyproject.toml.
 $(VENV)/.%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
+	$(INSTALL) --quiet --editable ".[$*]"
 	touch $@

@@ -78,4 +78,6 @@ run(measure)
 kymograph = open_widget("Kymograph")
 kymograph.outlines.intensity.value = protein
 shoot(run(kymograph), "moving")
-viewer.close()
+
+if __name__ == "__main__":
+    viewer.close()

@@ -32,5 +32,11 @@ def data_folder():
 
 
 @pytest.fixture
+def brief_training(monkeypatch):
+    """For tests that need some learned filters, and do not ask how good they are."""
+    monkeypatch.setattr("napari_curvature.methods.filters.training._STEPS", 40)
+
+
+@pytest.fixture
 def rng():
     return np.random.default_rng(0)

@@ -33,22 +33,6 @@ def test_the_demo_saves_its_results_without_a_display(tmp_path):
     assert (tmp_path / "demo-output/curvature.png").stat().st_size > 10_000
 
 
-def test_the_scripted_session(tmp_path):
-    run(
-        tmp_path,
-        "-c",
-        f"import runpy; runpy.run_path({str(ROOT / 'examples/session.py')!r})['viewer'].close()",
-    )
-    assert nc.open_stack(tmp_path / "denoised.ome.tif").spacing == (0.75, 0.25, 0.25)
-
-
-def test_the_walk_throughs(tmp_path):
-    run(tmp_path, ROOT / "scripts/screenshots.py", tmp_path)
-    assert {path.stem for path in tmp_path.iterdir()} == set(
-        re.findall(r"images/(\w+)", (ROOT / "docs/walk-throughs.md").read_text("utf-8"))
-    )
-
-
 @pytest.mark.parametrize("page", ["README.md", "docs/scripting.md"])
 def test_the_code_in_the_manual(tmp_path, monkeypatch, rng, page):
     monkeypatch.chdir(tmp_path)

@@ -33,4 +33,4 @@ jobs:
       # Gives Windows a software OpenGL, which napari needs.
       - uses: pyvista/setup-headless-display-action@v4
       - run: python -m pip install -e ".[test]"
-      - run: python -m pytest -n 2 --dist loadfile
+      - run: python -m pytest -n 2 --dist worksteal

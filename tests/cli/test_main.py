@@ -48,6 +48,7 @@ def test_a_command_gives_what_its_function_gives(command, expected):
     assert (saved.unit, saved.record["steps"][0]["operation"]) == ("um", COMMANDS[name].name)
 
 
+@pytest.mark.usefixtures("brief_training")
 def test_segment_then_measure_and_learn_then_filter(capsys):
     assert main(["segment", "in.tif", "labels.zarr", "--separate-objects"]) == 0
     assert main(["measure", "labels.zarr", "table.csv"]) == 0
@@ -105,7 +106,8 @@ def test_it_runs_without_qt_on_a_local_or_a_given_cluster():
     )
     command = [sys.executable, "-c", code, "flow", "in.tif"]
     subprocess.run([*command, "a.zarr", "--workers", "2"], check=True)
-    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    options = {"processes": False, "protocol": "tcp", "dashboard_address": None}
+    with LocalCluster(n_workers=1, host="127.0.0.1", **options) as cluster:
         subprocess.run([*command, "b.zarr", "--scheduler", cluster.scheduler_address], check=True)
     for name in ("a.zarr", "b.zarr"):
         np.testing.assert_array_equal(nc.open_stack(name).data, nc.wmc_flow(IMAGE, **GRID))

@@ -24,14 +24,14 @@ def client():
 
 @pytest.fixture
 def stack(tmp_path, rng):
-    noisy = rng.poisson(5 + 50 * references.blobs((12, 60, 64))).astype("u2")
+    noisy = rng.poisson(5 + 50 * references.blobs((8, 40, 44))).astype("u2")
     nc.save_stack(tmp_path / "in.ome.tif", noisy, axes="TYX")
     return nc.open_stack(tmp_path / "in.ome.tif")
 
 
 def test_every_operation_gives_the_same_on_a_cluster(client, stack):
-    mask = np.eye(60, 64, dtype=bool)
-    for data, axes in ((stack.data, "TYX"), (stack.data.rechunk((6, 30, 64)), "ZYX")):
+    mask = np.eye(40, 44, dtype=bool)
+    for data, axes in ((stack.data, "TYX"), (stack.data.rechunk((4, 20, 44)), "ZYX")):
         for result in (
             nc.wmc_flow(data, 30, axes=axes),
             nc.curvature(data, "mean", sigma=1, axes=axes),

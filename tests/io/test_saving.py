@@ -1,11 +1,14 @@
 import errno
 import gc
+import itertools
 import json
+import os
 import pickle
 import shutil
 import subprocess
 import sys
 from importlib.metadata import version
+from unittest import mock
 
 import dask
 import dask.array as da
@@ -21,6 +24,7 @@ import napari_curvature as nc
 from napari_curvature.engine.arrays import source_of
 from napari_curvature.engine.plans import MEMORY_SETTING
 from napari_curvature.engine.progress import Cancelled, Monitor, monitored
+from napari_curvature.io.zarr import blocks as zarr_blocks
 
 NAMES = ["out.ome.tif", "öut 1.TIF", "out.ome.zarr"]
 formats = pytest.mark.parametrize("name", NAMES)
@@ -160,26 +164,22 @@ def test_what_the_disk_cannot_hold_is_refused_at_once(tmp_path):
     assert not names_in(tmp_path)
 
 
-KILLED_SAVE = """
-import os, sys, dask, napari_curvature as nc
-from napari_curvature.io.zarr import blocks as zarr_blocks
-source, target, iterations, lives = sys.argv[1:]
-write, count = zarr_blocks._Writer.__call__, iter(range(10**6))
-def counted(*arguments):
-    if next(count) == int(lives):
-        os._exit(9)
-    write(*arguments)
-zarr_blocks._Writer.__call__ = counted
-dask.config.set({"napari-curvature.block-memory": "300kB"})
-stack = nc.open_stack(source)
-nc.save_stack(target, nc.wmc_flow(stack.data, int(iterations), axes=stack.axes), axes=stack.axes)
-print(next(count))
-"""
+def counted_save(source, target, iterations, lives=-1):
+    """How many blocks it wrote. The process dies once it has begun `lives` of them."""
+    write, count = zarr_blocks._Writer.__call__, itertools.count()
 
+    def counted(*arguments):
+        if next(count) == lives:
+            os._exit(9)
+        write(*arguments)
 
-def save_in_a_process(*arguments):
-    command = [sys.executable, "-c", KILLED_SAVE, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True)
+    with (
+        mock.patch.object(zarr_blocks._Writer, "__call__", counted),
+        dask.config.set({"napari-curvature.block-memory": "300kB"}),
+    ):
+        stack = nc.open_stack(source)
+        nc.save_stack(target, nc.wmc_flow(stack.data, iterations, axes=stack.axes), axes=stack.axes)
+    return next(count)
 
 
 def chunk_bytes(path):
@@ -190,11 +190,14 @@ def chunk_bytes(path):
 def test_a_killed_save_resumes_to_the_same_bytes(tmp_path, rng, shape, axes):
     source, whole, resumed = (tmp_path / name for name in ("in.tif", "a.zarr", "b.zarr"))
     nc.save_stack(source, rng.random(shape, "f4"), axes=axes)
-    total = int(save_in_a_process(source, whole, 60, -1).stdout)
-    assert save_in_a_process(source, resumed, 60, total * 2 // 3).returncode == 9
+    total = counted_save(source, whole, 60)
+    call = f"counted_save({str(source)!r}, {str(resumed)!r}, 60, {total * 2 // 3})"
+    code = f"import runpy; globals().update(runpy.run_path({__file__!r})); {call}"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 9
     assert not resumed.exists()
-    assert "parameters have changed" in save_in_a_process(source, resumed, 61, -1).stderr
-    assert 0 < int(save_in_a_process(source, resumed, 60, -1).stdout) <= total // 3 + 3
+    with pytest.raises(ValueError, match="parameters have changed"):
+        counted_save(source, resumed, 61)
+    assert 0 < counted_save(source, resumed, 60) <= total // 3 + 3
     assert chunk_bytes(resumed) == chunk_bytes(whole)
     assert names_in(tmp_path) == ["a.zarr", "b.zarr", "in.tif"]
 

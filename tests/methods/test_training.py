@@ -52,6 +52,7 @@ def test_training_lowers_the_energy_of_an_unseen_image(norm, count, shape):
     assert learned < untrained
 
 
+@pytest.mark.usefixtures("brief_training")
 def test_training_is_seeded_and_its_file_is_versioned(tmp_path):
     filters, path = nc.learn_filters(noisy(1), 5, seed=3), tmp_path / "filters.json"
     assert filters == nc.learn_filters(noisy(1), 5, seed=3) != nc.learn_filters(noisy(1), 5)

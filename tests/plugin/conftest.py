@@ -1,6 +1,7 @@
 import threading
 
 import pytest
+from qtpy.QtWidgets import QWidget
 
 
 @pytest.fixture
@@ -8,8 +9,11 @@ def viewer(make_napari_viewer, npe2pm, request, monkeypatch):
     # It would compete with the test for the processor.
     monkeypatch.setattr("napari_curvature.plugin.widgets.panel.rehearse", lambda *_: None)
     npe2pm.register("napari-curvature")
-    # Drawing without a graphics card is slow, so only marked tests put the window on screen.
-    yield make_napari_viewer(show=bool(request.node.get_closest_marker("shown")))
+    # Drawing without a graphics card is slow, and so is napari's style sheet for each new control.
+    shown, styled = (bool(request.node.get_closest_marker(name)) for name in ("shown", "styled"))
+    if not styled:
+        monkeypatch.setattr(QWidget, "setStyleSheet", lambda *_: None)
+    yield make_napari_viewer(show=shown)
     for thread in threading.enumerate():
         if thread.name == "napari-curvature":
             thread.monitor.cancel()

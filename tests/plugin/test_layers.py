@@ -6,9 +6,10 @@ import pytest
 import tifffile
 import xarray
 import zarr
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Layer
 
 import napari_curvature as nc
+from napari_curvature.plugin import files
 from napari_curvature.plugin.layers.calibration import calibration_of
 
 VOLUME = np.random.default_rng(0).integers(0, 255, (6, 40, 44), "u1")
@@ -119,12 +120,18 @@ def test_the_reader_splits_channels_and_the_writer_keeps_calibration(viewer, tmp
 
 
 def test_every_public_format_opens_in_napari(viewer, data_folder):
+    kinds = {}
     for path in sorted((data_folder / "formats").iterdir()):
-        layer = viewer.open(path, plugin="napari-curvature")[0]
+        layer = Layer.create(*files.read_layers(str(path))[0])
         assert layer.rgb == (path.name.startswith("rgb") or path.name.startswith("pages"))
         assert layer.multiscale == any(
             word in path.name for word in ("pyramid", "raw", "ngio", "pages")
         )
+        kinds[layer.dtype, layer.rgb, layer.multiscale] = path
+    # The window is slow, and cares only for the kind of layer.
+    for kind, path in kinds.items():
+        layer = viewer.open(path, plugin="napari-curvature")[0]
+        assert (layer.dtype, layer.rgb, layer.multiscale) == kind
         viewer.layers.clear()
 
 

@@ -11,13 +11,16 @@ from numba.core import event
 from qtpy.QtWidgets import QApplication
 
 import napari_curvature as nc
+from napari_curvature.plugin import tasks
 from napari_curvature.plugin.layers import results
 from napari_curvature.plugin.preview import BEFORE, LAYER_NAME, REMOVED, SPLIT
+
+LIGHT = 10 + 90 * references.blobs((2, 9, 120, 130))
 
 
 @pytest.fixture
 def stack(rng):
-    return rng.poisson(10 + 90 * references.blobs((2, 9, 120, 130))).astype("u2")
+    return rng.poisson(LIGHT).astype("u2")
 
 
 def under_preview(viewer, layer):
@@ -104,29 +107,46 @@ def test_a_preview_reads_only_around_the_view(viewer, dock, settle):
     assert 5 <= len(read) <= 7
 
 
-@pytest.mark.parametrize("interruption", ["cancel", "remove layer", "close widget", "quit"])
+@pytest.mark.parametrize("interruption", ["cancel", "quit"])
 @pytest.mark.shown
-def test_long_work_can_be_interrupted(viewer, dock, run, settle, qtbot, stack, interruption):
-    image = viewer.add_image(stack)
+def test_long_work_can_be_stopped(viewer, dock, settle, qtbot, stack, interruption):
+    viewer.add_image(stack[:, :, :40, :40])
     widget = dock("WMC flow")
-    run(widget)
-    widget.iterations.value = 100_000 if interruption in ("cancel", "quit") else 1500
+    widget.iterations.value = 100_000
     widget.run_button.native.click()
-    qtbot.waitUntil(lambda: widget.progress.value > 0, timeout=20_000)
+    qtbot.waitUntil(lambda: widget.progress.value > 0, timeout=90_000)
     worker = next(t for t in threading.enumerate() if t.name == "napari-curvature")
     if interruption == "cancel":
         qtbot.waitUntil(lambda: "left" in widget.message.plain, timeout=20_000)
         widget.cancel_button.native.click()
-    elif interruption == "quit":
+    else:
         QApplication.instance().aboutToQuit.emit()
-    elif interruption == "remove layer":
+    settle(widget)
+    worker.join(60)
+    assert (worker.is_alive(), worker.result, len(viewer.layers)) == (False, None, 1)
+
+
+@pytest.mark.parametrize("loss", ["layer", "widget"])
+@pytest.mark.shown
+def test_work_outlasts_its_layer_and_its_widget(
+    viewer, dock, run, settle, qtbot, stack, monkeypatch, loss
+):
+    image = viewer.add_image(stack)
+    widget, begun, go_on = dock("WMC flow"), threading.Event(), threading.Event()
+    run(widget)
+    monkeypatch.setattr(tasks.Task, "_advance", lambda *_: (begun.set(), go_on.wait(20)))
+    widget.run_button.native.click()
+    qtbot.waitUntil(begun.is_set, timeout=20_000)
+    if loss == "layer":
         viewer.layers.remove(image)
     else:
         viewer.window.remove_dock_widget(widget.native)
+    qtbot.wait(50)
+    assert widget.runner.busy
+    go_on.set()
     settle(widget)
-    worker.join(60)
-    assert (worker.result is None) == (interruption in ("cancel", "quit"))
-    assert len(viewer.layers) == (3 if interruption == "close widget" else 2)
+    assert len(viewer.layers) == (2 if loss == "layer" else 3)
+    np.testing.assert_array_equal(viewer.layers[-1].data, nc.wmc_flow(stack))
 
 
 @pytest.mark.shown
@@ -181,13 +201,13 @@ def test_a_result_too_large_for_memory_is_streamed(
 @pytest.mark.parametrize("reader", [None, "napari", "napari-curvature"])
 def test_the_script_repeats_a_chain_exactly(viewer, dock, run, stack, tmp_path, npe2pm, reader):
     npe2pm.register("napari")
-    path = tmp_path / "it's é.tif"
+    path, stack = tmp_path / "it's é.tif", stack[:, :5, :40, :50]
     tifffile.imwrite(
         path, stack, imagej=True, metadata={"axes": "TZYX", "spacing": 3, "unit": "um"}
     )
     image = viewer.open(path, plugin=reader)[0] if reader else viewer.add_image(stack)
     image.name = 'a "\'\'\'\n"""\\ raise SystemExit # é'
-    mask = viewer.add_labels(np.eye(120, 130, dtype="u1"), units=image.units[2:])
+    mask = viewer.add_labels(np.eye(40, 50, dtype="u1"), units=image.units[2:])
     for name in ("TC inpaint", "TC denoise", "Curvature map"):
         widget = dock(name)
         widget.layer.value = image

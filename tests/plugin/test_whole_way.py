@@ -177,6 +177,7 @@ def test_labels_saved_for_imagej_open_as_labels(tmp_path):
 
 
 @pytest.mark.shown
+@pytest.mark.styled
 def test_all_widgets_and_the_table_fit_a_laptop(viewer, measured, dock, npe2pm, qtbot):
     for widget in npe2pm.iter_widgets():
         panel = dock(widget.display_name)

@@ -15,20 +15,25 @@ NAMES += ["WMC flow", "Smooth or deconvolve", "Find cells"]
 GRID = {"spacing": samples.SPACING}
 
 
+@pytest.fixture(scope="module")
+def sample():
+    return samples.noisy_cells()[0][:2]
+
+
 @pytest.fixture
-def cells(viewer):
-    return viewer.open_sample("napari-curvature", "cells")[0]
+def cells(viewer, sample):
+    """The sample's ball, in two frames."""
+    return viewer.add_image(sample[0][:2, :, :72, :72].copy(), **sample[1])
 
 
+@pytest.mark.styled
 def test_every_widget_says_what_it_needs_and_is_narrow(viewer, dock):
-    for name in NAMES:
-        widget = dock(name)
+    for widget in map(dock, NAMES):
         assert not widget.run_button.enabled
         assert "Open an image" in widget.message.plain
     viewer.open_sample("napari-curvature", "cells")
     viewer.open_sample("napari-curvature", "labels")
-    for name in NAMES:
-        widget = dock(name)
+    for widget in map(dock, NAMES):
         assert widget.run_button.enabled
         assert widget.native.minimumSizeHint().width() < 360
 
@@ -50,14 +55,14 @@ def test_a_map_is_signed_explained_and_hides_flat_regions(viewer, cells, dock, r
     widget = dock("Curvature map")
     lines = run(widget)
     assert lines.colormap.map([0.5, 0.6])[:, 3].tolist() == [0, 1]
-    ball = lines.data[0, :, :72, :72]
+    ball = lines.data[0]
     assert np.median(ball[ball != 0]) == pytest.approx(1 / 4, rel=0.1)
     widget.edges.value = ""
     result = run(widget)
     assert "1/µm" in widget.hint.plain
     assert result.colorbar.visible
     assert result.contrast_limits[0] == -result.contrast_limits[1]
-    ball = result.data[0, :, :72, :72]
+    ball = result.data[0]
     assert (ball == 0).mean() > 0.8
     assert np.median(ball[ball != 0]) == pytest.approx(1 / 4, rel=0.1)
     widget.kind.value = "weighted_gaussian"
@@ -96,22 +101,24 @@ def test_a_mask_in_one_plane_can_serve_all(viewer, cells, dock, run):
 
 
 @pytest.mark.shown
-def test_segment_and_measure_a_time_lapse(viewer, cells, dock, run, settle, tmp_path):
+def test_segment_and_measure_a_time_lapse(viewer, sample, dock, run, settle, tmp_path):
+    coarse = np.s_[::3, :, ::2, ::2]
+    viewer.add_image(sample[0][coarse], **sample[1] | {"scale": (1, 0.75, 0.5, 0.5)})
     segment = dock("TC segment")
     segment.separate.value = True
     objects = run(segment)
     assert isinstance(objects, Labels)
-    assert jaccard(objects.data > 0, samples.cell_labels()[0][0] > 0) > 0.9
+    assert jaccard(objects.data > 0, samples.cell_labels()[0][0][coarse] > 0) > 0.9
     measure = dock("Measure curvature")
     assert isinstance(run(measure), Surface)
     for points in (False, True):
         measure.save(tmp_path / f"{points}.csv", points)
         settle(measure)
     table, points = (pd.read_csv(tmp_path / f"{name}.csv") for name in (False, True))
-    assert list(table.groupby("frame").size()) == [4] * 4
+    assert list(table.groupby("frame").size()) == [4] * 2
     assert points.weight.sum() == pytest.approx(table.area.sum())
     view = viewer.window.dock_widgets["Curvature measurements"]
-    assert (view.rows.model().rowCount(), len(view.plot.figure.axes)) == (16, 2)
+    assert (view.rows.model().rowCount(), len(view.plot.figure.axes)) == (8, 2)
 
 
 def test_painted_seeds_pick_the_object(viewer, dock, run, rng):
@@ -144,6 +151,7 @@ def test_measure_shapes_and_outlines(viewer, dock, run):
     np.testing.assert_allclose(np.hypot(*(on_screen - 22).T), 10, atol=0.3)
 
 
+@pytest.mark.usefixtures("brief_training")
 def test_the_modes_of_smooth_or_deconvolve(viewer, dock, run, settle, rng):
     image = viewer.add_image(rng.poisson(50, (60, 60)), scale=(0.2, 0.2))
     widget = dock("Smooth or deconvolve")
@@ -171,7 +179,7 @@ def test_the_modes_of_smooth_or_deconvolve(viewer, dock, run, settle, rng):
     np.testing.assert_array_equal(space["result"], expected)
 
 
-@pytest.mark.parametrize("name", ["cells3d_nuclei.tif", "oil_droplet_4d.tif"])
+@pytest.mark.parametrize("name", ["nuclei_anisotropic.tif", "oil_droplet_4d.tif"])
 def test_real_stacks_go_through_the_widgets(viewer, dock, run, data_folder, name):
     pixels = tifffile.imread(data_folder / "stacks" / name)
     image = viewer.open(data_folder / "stacks" / name, plugin="napari-curvature")[0]

@@ -16,6 +16,7 @@ def test_a_few_tight_bends_leave_the_ordinary_ones_their_colour(rng):
 
 
 @pytest.mark.shown
+@pytest.mark.styled
 def test_label_and_frame_stay_in_view_and_can_be_clicked(viewer, dock, run, qtbot):
     disc = np.hypot(*np.mgrid[-20:20, -20:20]) < 12
     viewer.add_labels(np.stack([np.hstack([disc, 2 * disc])] * 3)[:, None])

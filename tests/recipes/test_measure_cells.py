@@ -1,5 +1,6 @@
 import gc
 import pickle
+import sys
 import tracemalloc
 
 import dask
@@ -69,6 +70,8 @@ def test_points_take_no_memory_until_they_are_asked_for(monkeypatch):
     tracemalloc.start()
     cells = nc.measure_cells(image, axes="TYX", track=False)
     gc.collect()
+    # Python keeps the names of attributes that extensions look up.
+    (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
     held = tracemalloc.get_traced_memory()[0] - cells.labels.nbytes
     tracemalloc.stop()
     assert held < 0.3 * cells.points.select_dtypes(float).memory_usage().sum()
