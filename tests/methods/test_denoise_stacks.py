@@ -43,12 +43,13 @@ def test_shaking_frames_gain_from_time_and_stay_where_they_were(rng):
     offsets = rng.normal(0, 3, (7, 2))
     truth = np.stack([100 * ndimage.shift(SCENE, offset, mode="reflect") for offset in offsets])
     noisy = rng.normal(truth, 25)
-    followed, in_place, alone = (
+    followed, in_place, alone, grainy = (
         psnr(nc.tc_denoise(noisy, axes="TYX", noise=25, **options), truth)
-        for options in ({}, {"follow_motion": False}, {"use_time": False})
+        for options in ({}, {"follow_motion": False}, {"use_time": False}, {"time_margin": 0})
     )
     assert followed > alone + 2
     assert in_place < alone + 1
+    assert followed > grainy + 0.1
 
 
 @pytest.mark.parametrize("moves", [[(5, -14), (-2, 1)], [(2, -7, 3), (-1, 0, 10)]])

@@ -42,6 +42,7 @@ def tc_denoise(
     refine: bool = True,
     use_time: bool = True,
     follow_motion: bool = True,
+    time_margin: float = 0.5,
     remove_hot_pixels: bool = False,
     penalty: str = "absolute",
     time_coupling: float = 0.0,
@@ -76,6 +77,9 @@ def tc_denoise(
     follow_motion : bool
         With `use_time`, average along the specimen's motion, of up to 15 pixels and 2 planes
         between two frames. Each frame stays where it was. False compares frames in place.
+    time_margin : float
+        With `follow_motion`, 0 to 1: how far frames that look the same are still taken to differ,
+        as a share of the noise's variance. 0 leaves more grain.
     remove_hot_pixels : bool
         First replace single pixels and pairs that stand far above their neighbours and the noise.
     penalty : {"absolute", "roto_translation", "squared"}
@@ -104,6 +108,7 @@ def tc_denoise(
     remove_hot_pixels = check_switch("remove_hot_pixels", remove_hot_pixels)
     follow_motion = check_switch("follow_motion", follow_motion) and use_time
     coupling = check_number("time_coupling", time_coupling, zero=True, at_most=1)
+    margin = check_number("time_margin", time_margin, zero=True, at_most=1) * follow_motion
     coupled = _coupled(grid, coupling)
     model = Model(
         strength=check_number("strength", strength, zero=True, at_most=MAX_STRENGTH),
@@ -111,8 +116,8 @@ def tc_denoise(
     )
     if not refine:
         return denoise(image, coupled, model, noise, remove_hot_pixels)
-    pipeline = Pipeline(model, Merging(use_time, coupling, follow_motion), remove_hot_pixels)
-    return denoise_and_refine(image, grid, pipeline, noise)
+    merging = Merging(use_time, coupling, follow_motion, margin)
+    return denoise_and_refine(image, grid, Pipeline(model, merging, remove_hot_pixels), noise)
 
 
 def denoise(

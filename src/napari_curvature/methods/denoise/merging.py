@@ -60,6 +60,9 @@ class Merging:
     least: float = 0.0
     """The weight that the two nearest frames have, whatever they show."""
     follow_motion: bool = False
+    margin: float = 0.0
+    """What a neighbour adds beyond its noise, as a share of that. The tests let some change pass,
+    and favour a neighbour whose noise resembles the frame's own."""
 
     @property
     def reach(self) -> int:
@@ -96,6 +99,7 @@ class Merging:
             other, paired = own, None
         change /= total
         change -= blur(change, _OWN_LIGHT * sparseness(ratios) ** 2, ratios)
+        squares += np.float32(self.margin) * (total - 1)
         return own.values + change, shared + (1 - shared) * squares / (total * total)
 
     def _weight(
