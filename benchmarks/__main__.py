@@ -9,6 +9,7 @@ from pathlib import Path
 
 TABLES = {
     "speed": "each operation beside the fastest peer",
+    "cliffs": "each operation's time on odd but ordinary pictures",
     "accuracy": "maps and measurements against analytic shapes",
     "cells": "finding cells in real images, beside a watershed",
     "any_cells": "whole cells, learning from examples, doubt and mending",

@@ -166,26 +166,6 @@ def costs(data):
     yield "amoebae_dic", "`follow_motion=False`", own / other
 
 
-def cliffs():
-    """Each operation's time on odd but ordinary pictures, over that on a usual one."""
-    random, scene = np.random.default_rng(0), blobs((384, 384))
-    usual = random.poisson(scene)
-    odd = [random.poisson(np.where(scene > 150, 20, 0.05)), usual * (scene > 150)]
-    odd += [np.minimum(4 * usual, 255), 255 * (scene > 100), random.normal(scene + 2000, 400)]
-    operations = {
-        "`tc_denoise`": nc.tc_denoise,
-        "`tc_inpaint`": partial(nc.tc_inpaint, mask=np.indices(scene.shape)[1] % 38 < 3),
-        "`tc_segment`": nc.tc_segment,
-        "`wmc_flow`": nc.wmc_flow,
-        "`area_smooth`": partial(nc.area_smooth, weight=2),
-        "`curvature`": partial(nc.curvature, kind="level_set", sigma=1),
-    }
-    for name, operation in operations.items():
-        works = (partial(operation, image.astype("u2")) for image in (usual, *odd))
-        first, *others = in_turn(*works, rounds=3)
-        yield name, *(other / first for other in others)
-
-
 def ablation(*sets):
     models = {"Nothing": Model()} | {
         name: replace(Model(), **{field: 0}) for name, field in SWITCHED_OFF.items()
@@ -209,8 +189,6 @@ def main(data):
     parts = [part for noise in noises for part in (noise, "Of that, by following motion")]
     table("Simulated detectors (dB)", ["Detector", *METHODS], simulated(data))
     table("Gain from time (dB)", ["Movie", *parts], movies(data))
-    pictures = ["Mostly zeros", "Cut out", "Saturated", "Binary", "Very noisy"]
-    table("Time over the usual", ["Operation", *pictures], cliffs())
     if not data:
         return
     table("Time over a peer's", ["Image", "Peer", "Ratio"], costs(data))
