@@ -7,6 +7,7 @@ no trace: `steps` and `along` are the loops that run later.
 Loads and stores are unchecked: callers leave room.
 """
 
+import functools
 from collections.abc import Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Any
@@ -35,12 +36,23 @@ def _call(name: str, result: Any, *operands: Any) -> Any:
     return _emit("call", cgutils.get_or_insert_function(BUILDER.get().module, kind, name), operands)
 
 
+@functools.cache
+def _constant(kind: Any, number: float) -> Any:
+    """Shared, since writing it out takes long."""
+    return kind([number] * kind.count)
+
+
 def _suffix(vector: Any) -> str:
     return f"v{vector.count}{vector.element.intrinsic_name}"
 
 
 def _shuffled(first: Any, second: Any, order: Sequence[int]) -> Any:
-    return _emit("shuffle_vector", first, second, ir.VectorType(_INT32, len(order))(list(order)))
+    return _emit("shuffle_vector", first, second, _order(*order))
+
+
+@functools.cache
+def _order(*lanes: int) -> Any:
+    return ir.VectorType(_INT32, len(lanes))(list(lanes))
 
 
 def _everywhere(scalar: Any) -> Any:
@@ -96,14 +108,23 @@ def _whole(value: Index) -> Whole:
     return value if isinstance(value, Whole) else Whole(value)
 
 
+def _unless_zero(test: Whole, value: Any, otherwise: Any) -> Any:
+    return _emit("select", _emit("icmp_signed", "==", test.value, _INDEX(0)), otherwise, value)
+
+
 class Lanes:
     """`WIDTH` floats. A product that is added to something is rounded once, with the sum."""
 
     # NumPy's numbers then leave `2 * lanes` to this class.
     __array_ufunc__ = None
 
-    def __init__(self, value: Any, factors: tuple[Any, Any] | None = None) -> None:
-        self.value, self._factors = value, factors
+    def __init__(self, *factors: Any) -> None:
+        """One vector, or two whose product waits to see how it is used."""
+        self._factors, self._type = factors, factors[0].type
+
+    @property
+    def value(self) -> Any:
+        return _emit("fmul", *self._factors) if self._factors[1:] else self._factors[0]
 
     @classmethod
     def spread(cls, scalar: Any) -> "Lanes":
@@ -111,36 +132,34 @@ class Lanes:
 
     def like(self, other: "Number") -> "Lanes":
         """`other` as lanes of this type."""
-        if isinstance(other, Lanes):
-            return other
-        return Lanes(self.value.type([float(other)] * self.value.type.count))
+        return other if isinstance(other, Lanes) else Lanes(_constant(self._type, float(other)))
 
     def _function(self, name: str, *operands: Any) -> "Lanes":
-        kind = self.value.type
-        return Lanes(_call(f"llvm.{name}.{_suffix(kind)}", kind, *operands))
+        return Lanes(_call(f"llvm.{name}.{_suffix(self._type)}", self._type, *operands))
 
     def __add__(self, other: "Number") -> "Lanes":
         other = self.like(other)
         for product, rest in ((other, self), (self, other)):
-            if product._factors:
+            if product._factors[1:]:
                 return self._function("fmuladd", *product._factors, rest.value)
         return Lanes(_emit("fadd", self.value, other.value))
 
     def __neg__(self) -> "Lanes":
-        factors = self._factors and (_emit("fneg", self._factors[0]), self._factors[1])
-        return Lanes(_emit("fneg", self.value), factors)
+        return Lanes(_emit("fneg", self._factors[0]), *self._factors[1:])
 
     def __mul__(self, other: "Number") -> "Lanes":
-        factors = self.value, self.like(other).value
-        return Lanes(_emit("fmul", *factors), factors)
+        return Lanes(self.value, self.like(other).value)
 
     __radd__, __rmul__ = __add__, __mul__
 
     def __sub__(self, other: "Number") -> "Lanes":
-        return self + -other
+        other = self.like(other)
+        if self._factors[1:] or other._factors[1:]:
+            return self + -other
+        return Lanes(_emit("fsub", self.value, other.value))
 
     def __rsub__(self, other: float) -> "Lanes":
-        return -self + other
+        return self.like(other) - self
 
     def __truediv__(self, other: "Number") -> "Lanes":
         return Lanes(_emit("fdiv", self.value, self.like(other).value))
@@ -165,8 +184,7 @@ class Lanes:
         return self.choose("<", other, self, other)
 
     def unless_zero(self, test: Whole, otherwise: "Lanes") -> "Lanes":
-        is_zero = _emit("icmp_signed", "==", test.value, _INDEX(0))
-        return Lanes(_emit("select", is_zero, otherwise.value, self.value))
+        return Lanes(_unless_zero(test, self.value, otherwise.value))
 
     def root(self) -> "Lanes":
         return self._function("sqrt", self.value)
@@ -174,12 +192,12 @@ class Lanes:
     def rough_log2(self) -> "Lanes":
         """Of float32: exact at powers of two, and linear between them."""
         bits = _emit("sub", _emit("bitcast", self.value, _BITS), _ONE)
-        return Lanes(_emit("sitofp", bits, self.value.type)) * 2.0**-23
+        return Lanes(_emit("sitofp", bits, self._type)) * 2.0**-23
 
     def rough_exp2(self) -> "Lanes":
         """The inverse of that, within 126 of zero."""
         bits = _emit("fptosi", (self * 2.0**23).value, _BITS)
-        return Lanes(_emit("bitcast", _emit("add", bits, _ONE), self.value.type))
+        return Lanes(_emit("bitcast", _emit("add", bits, _ONE), self._type))
 
 
 Number = Lanes | float
@@ -199,6 +217,9 @@ class Memory:
 
     def __add__(self, offset: Index) -> "Memory":
         return Memory(_emit("gep", self._pointer, [_whole(offset).value]), self._element)
+
+    def unless_zero(self, test: Whole, otherwise: "Memory") -> "Memory":
+        return Memory(_unless_zero(test, self._pointer, otherwise._pointer), self._element)
 
     def _vector(self, index: Index, count: int = WIDTH) -> tuple[Any, Any]:
         kind = ir.VectorType(self._element, count)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_curvature.kernels.lanes import WIDTH, Memory, Variable, Whole, dot, steps
+from napari_curvature.kernels.lanes import WIDTH, Memory, Variable, Whole, steps
 from napari_curvature.kernels.unrolled import vector_kernel
 from napari_curvature.methods.denoise import windows
 from napari_curvature.methods.denoise.windows import Tile
@@ -54,7 +54,7 @@ def cut_patches(planes: Sequence[np.ndarray], side: int) -> Patches:
     usable = [plane for plane in planes if min(plane.shape) >= side]
     area = sum(plane.size for plane in usable)
     step = int(np.clip(np.ceil(np.sqrt(area / _MOST_PATCHES)), 2, side))
-    room = windows.tile_room(1, side)
+    room = windows.tile_room(2, side)
     tables: list[np.ndarray] = [np.empty((len(Patches._fields), 0))]
     for plane in usable:
         tops, lefts = (np.arange(0, length - side + 1, step) for length in plane.shape)
@@ -78,27 +78,28 @@ def _describe(
     as_long_as_a_side: tuple[Whole, ...],
 ) -> None:
     side, pitch = len(as_long_as_a_side), plane.shape[1]
-    tile = Tile(room, 0, side)
+    pixels, tile = (Tile(room, number, side) for number in range(2))
     for first in steps(0, batches.shape[0], WIDTH):
         corners = [batches.whole(first + n) for n in range(WIDTH)]
         # Without the patch's level, rounding adds no power of its own.
         level = plane.gather(corners)[0]
         total, grainy, *powers = (Variable(level.like(0)) for _ in range(2 + _BANDS))
         for y in steps(0, side):
-            row = windows.read_row(plane + y * pitch, corners, side)
-            tile.set_row(y, windows.transformed([lanes - level for lanes in row]))
+            pixels.row(y).set(row := windows.read_row(plane + y * pitch, corners, side))
+            tile.row(y).set(windows.transformed([lanes - level for lanes in row]))
             total.add(tile[y, 0])
         for x in steps(0, side):
-            squares = [lanes * lanes for lanes in windows.transformed(tile.column(x))]
-            for band, power in enumerate(powers):
-                shares = [weights.spread(x + (band * side + y) * side) for y in range(side)]
-                power.add(dot(shares, squares))
+            tile.column(x).apply(windows.transformed)
+            for y in steps(0, side):
+                for band, power in enumerate(powers):
+                    power.add(
+                        tile[y, x] * tile[y, x] * weights.spread((y + band * side) * side + x)
+                    )
         least = (0.2 * powers[-1].get().root()).at_least(1e-6)
         for y in steps(0, side, 2):
-            pair = (windows.read_row(plane + (y + k) * pitch, corners, side) for k in range(2))
-            across = [a - b for a, b in zip(*pair, strict=True)]
-            for a, b in zip(across[::2], across[1::2], strict=True):
-                grainy.add(abs(a - b).choose(">", least, 4 / side**2, 0))
+            for x in steps(0, side, 2):
+                left, right = (pixels[y, at] - pixels[y + 1, at] for at in (x, x + 1))
+                grainy.add(abs(left - right).choose(">", least, 4 / side**2, 0))
         mean = level + total.get() * side**-1.5
         for number, lanes in enumerate([mean, *(one.get() for one in (*powers, grainy))]):
             out[first + out.shape[1] * number] = lanes

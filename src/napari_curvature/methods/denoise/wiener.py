@@ -7,12 +7,14 @@ frequency and averaged over the frequencies around it, and the data's over the w
 Arrays are contiguous and float32. Windows are a multiple of eight wide.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_curvature.kernels.lanes import (
+    PIECE,
     WIDTH,
     Lanes,
     Memory,
@@ -22,7 +24,7 @@ from napari_curvature.kernels.lanes import (
     dot,
     steps,
 )
-from napari_curvature.kernels.unrolled import pointwise, vector_kernel
+from napari_curvature.kernels.unrolled import vector_kernel
 from napari_curvature.methods.denoise import windows
 from napari_curvature.methods.denoise.windows import Tile
 
@@ -52,6 +54,7 @@ class Powers(NamedTuple):
     """The same, over all the coarser frequencies of the window."""
 
 
+@functools.cache
 def taper(side: int) -> np.ndarray:
     return (np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2 * (2 / side)).astype(np.float32)
 
@@ -76,12 +79,19 @@ def filter_plane(
     varying, constant = (variance, 0) if variance.ndim else (data[:0], variance)
     planes = _Planes(data, pilot, varying, np.float32(constant), *sums)
     _filter(planes, batches, shares, tables, taper(side), exponents, room, (0,) * side)
-    return _quotient(*sums, out=sums[0])
+    _divide(*sums, taper(side), lattice.step)
+    return sums[0]
 
 
-@pointwise
-def _quotient(total: Lanes, weight: Lanes) -> Lanes:
-    return total / weight.at_least(1e-30)
+@vector_kernel
+def _divide(total: Memory, tops: Memory, tapers: Memory, step: Whole) -> None:
+    height, width = total.shape
+    for y in steps(0, height):
+        for x in along(0, width):
+            weight = Variable(total[x].like(1e-30))
+            for down in steps(y % step, tapers.shape[0].at_most(y + 1), step):
+                weight.add(tapers.spread(down) * tops[(y - down) * width + x])
+            total[y * width + x] = total[y * width + x] / weight.get()
 
 
 def _corners(shape: Sequence[int], side: int, lattice: Lattice) -> np.ndarray:
@@ -120,7 +130,8 @@ class _Planes(NamedTuple):
     constant: Any
     """The variance, if that has no rows."""
     total: Any
-    weight: Any
+    tops: Any
+    """The windows' weights, each tapered along its first row."""
 
 
 @vector_kernel
@@ -137,28 +148,33 @@ def _filter(
     side, pitch = len(as_long_as_a_side), planes.data.shape[1]
     data, across = Tile(room, _DATA, side), taper(side)
     for first in steps(0, batches.shape[0], WIDTH):
-        corners, noise = [batches.whole(first + n) for n in range(WIDTH)], Variable(planes.constant)
-        for y in steps(0, side):
-            for number, plane in ((_DATA, planes.data), (_PILOT, planes.pilot)):
-                row = windows.read_row(plane + y * pitch, corners, side)
-                Tile(room, number, side).set_row(y, windows.transformed(row))
+        corners = [batches.whole(first + n) for n in range(WIDTH)]
+        noise = Variable(planes.constant)
         for y in steps(0, planes.variance.shape[0].at_most(side)):
-            row = windows.read_row(planes.variance + y * pitch, corners, side)
-            noise.add(tapers.spread(y) * dot(across, row))
+            for x in steps(0, side, PIECE):
+                piece = (planes.variance + y * pitch + x).gather(corners)
+                noise.add(
+                    tapers.spread(y) * dot([tapers.spread(x + n) for n in range(PIECE)], piece)
+                )
         precision = 1 / noise.get()
         for which in steps(_DATA, _PILOT + 1):
             own, nearby = Tile(room, which, side), Tile(room, which + _NEARBY, side)
+            plane = planes.pilot.unless_zero(which, planes.data)
+            for y in steps(0, side):
+                own.row(y).set(
+                    windows.transformed(windows.read_row(plane + y * pitch, corners, side))
+                )
             _spectra(own, nearby, side, tables, precision)
         # A window that lets less noise through is trusted more.
         trust = shares[first] / (1 + _shrink(room, side, tables, precision, powers))
         for x in steps(0, side):
-            data.set_column(x, windows.restored(data.column(x)))
+            data.column(x).apply(windows.restored)
         for y in steps(0, side):
-            weights = [trust * tapers.spread(y) * share for share in across]
-            row = windows.restored(data.row(y))
-            row = [lanes * weight for lanes, weight in zip(row, weights, strict=True)]
+            row, weight = windows.restored(data.row(y).get()), trust * tapers.spread(y)
+            row = [lanes * (weight * share) for lanes, share in zip(row, across, strict=True)]
             windows.add_row(planes.total + y * pitch, corners, row)
-            windows.add_row(planes.weight + y * pitch, corners, weights)
+        for x in steps(0, side, PIECE):
+            (planes.tops + x).scatter(corners, [trust * tapers.spread(x + n) for n in range(PIECE)])
 
 
 def _spectra(tile: Tile, nearby: Tile, side: int, tables: Memory, precision: Lanes) -> None:
@@ -166,15 +182,16 @@ def _spectra(tile: Tile, nearby: Tile, side: int, tables: Memory, precision: Lan
     beside = Variable(precision)
     for turn in steps(0, side):
         x = side - 1 - turn
-        spectrum = windows.transformed(tile.column(x))
-        tile.set_column(x, spectrum)
-        energy = [one * one * tables.spread(x + y * side) for y, one in enumerate(spectrum)]
+        spectrum = windows.transformed(tile.column(x).get())
+        tile.column(x).set(spectrum)
+        column = tables + x
+        energy = [one * one * column.spread(y * side) for y, one in enumerate(spectrum)]
         # The mean brightness says nothing about the frequencies beside it.
         own, energy[0] = energy[0], energy[0].unless_zero(x, beside.get() + energy[1])
         beside.set(own)
-        nearby.set_column(x, _averaged(energy))
+        nearby.column(x).set(_averaged(energy))
     for y in steps(0, side):
-        nearby.set_row(y, [lanes * precision for lanes in _averaged(nearby.row(y))])
+        nearby.row(y).set([lanes * precision for lanes in _averaged(nearby.row(y).get())])
 
 
 def _averaged(values: Sequence[Lanes]) -> list[Lanes]:
@@ -195,12 +212,8 @@ def _shrink(room: Memory, side: int, tables: Memory, precision: Lanes, powers: P
     data, pilot, data_nearby, pilot_nearby = (Tile(room, n, side) for n in range(_TILES))
     coarse, passed = Variable(precision.like(0)), Variable(precision.like(0))
     for y in steps(0, side // 2):
-        coarse.add(
-            dot(
-                [4 / side**2] * (side // 2),
-                [data_nearby[y, x].at_most(4) for x in range(side // 2)],
-            )
-        )
+        for x in steps(0, side // 2):
+            coarse.add(data_nearby[y, x].at_most(4) * (4 / side**2))
     overall = _clue((coarse.get() - 1).at_least(0), 0.1, powers.excess_overall)
     for y in steps(0, side):
         for x in steps(0, side):

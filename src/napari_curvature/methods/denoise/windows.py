@@ -1,6 +1,7 @@
 """Inside a kernel: the cosine spectra of square windows, with a lane for each window."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,25 +57,33 @@ class Tile:
     """One of the squares in `room`. Its rows have a gap, or its columns would share cache sets."""
 
     def __init__(self, room: Memory, number: Index, side: int) -> None:
-        self._side = side
-        self._start = room + number * (side * (side + 1) * WIDTH)
+        self._side, self._pitch = side, (side + 1) * WIDTH
+        self._start = room + number * (side * self._pitch)
 
     def __getitem__(self, place: tuple[Index, Index]) -> Lanes:
-        return self._start[(place[0] * (self._side + 1) + place[1]) * WIDTH]
+        return self._start[place[0] * self._pitch + place[1] * WIDTH]
 
     def __setitem__(self, place: tuple[Index, Index], lanes: Lanes) -> None:
-        self._start[(place[0] * (self._side + 1) + place[1]) * WIDTH] = lanes
+        self._start[place[0] * self._pitch + place[1] * WIDTH] = lanes
 
-    def row(self, y: Index) -> list[Lanes]:
-        return [self[y, x] for x in range(self._side)]
+    def row(self, y: Index) -> "Line":
+        return Line(self._start + y * self._pitch, WIDTH, self._side)
 
-    def column(self, x: Index) -> list[Lanes]:
-        return [self[y, x] for y in range(self._side)]
+    def column(self, x: Index) -> "Line":
+        return Line(self._start + x * WIDTH, self._pitch, self._side)
 
-    def set_row(self, y: Index, values: Sequence[Lanes]) -> None:
-        for x, lanes in enumerate(values):
-            self[y, x] = lanes
 
-    def set_column(self, x: Index, values: Sequence[Lanes]) -> None:
-        for y, lanes in enumerate(values):
-            self[y, x] = lanes
+class Line(NamedTuple):
+    start: Memory
+    step: int
+    length: int
+
+    def get(self) -> list[Lanes]:
+        return [self.start[n * self.step] for n in range(self.length)]
+
+    def set(self, values: Sequence[Lanes]) -> None:
+        for n, lanes in enumerate(values):
+            self.start[n * self.step] = lanes
+
+    def apply(self, function: Callable[[list[Lanes]], list[Lanes]]) -> None:
+        self.set(function(self.get()))
