@@ -67,7 +67,7 @@ def without_saturation(
 ) -> tuple[Sequence[np.ndarray], dict[str, Any]]:
     """Float `windows` with NaN in and beside saturated areas, and their value as `high`."""
     top = max(finite_range(window)[1] for window in windows)
-    areas = [window == np.float64(top) for window in windows]
+    areas = [window == top for window in windows]
     areas = [~widen(~area) if area.any() else area for area in areas]
     if sum(map(np.count_nonzero, areas)) <= _CLIPPED_SHARE * sum(area.size for area in areas):
         return windows, {}
@@ -111,13 +111,13 @@ def _noisy(patches: Patches) -> np.ndarray:
     return noisy & (noisy.sum() > 0.25 * varying.sum())
 
 
-def _brightness_bins(patches: Patches) -> list[Patches]:
+def _brightness_bins(patches: Patches) -> list[slice]:
     """`patches` run from dark to bright."""
     means, ranks = patches.mean, np.linspace(0, 1, len(patches.mean))
     # Half by rank and half by value, so that the few bright patches get bins of their own.
     position = ranks + (means - means[0]) / (means[-1] - means[0] + 1e-12)
     ends = np.unique([*np.searchsorted(position * 8, range(16)), len(means)]).tolist()
-    return [patches.where(slice(*pair)) for pair in itertools.pairwise(ends)]
+    return [slice(*pair) for pair in itertools.pairwise(ends)]
 
 
 def _median(values: np.ndarray) -> float:
@@ -126,17 +126,17 @@ def _median(values: np.ndarray) -> float:
     return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
-def _flattest(patches: Patches, roughness: np.ndarray, share: float) -> Patches:
+def _flattest(roughness: np.ndarray, share: float) -> np.ndarray:
     count = max(share * len(roughness), min(8, len(roughness) / 2))
-    return patches.where(np.argsort(roughness)[: math.ceil(count)])
+    return roughness.argsort()[: math.ceil(count)]
 
 
 def _spectrum_shape(patches: Patches) -> np.ndarray:
     """The noise power in each band, over that in the high band."""
     bins = _brightness_bins(patches)
-    flat = Patches(*np.concatenate([_flattest(b, b.low, 0.08) for b in bins], axis=1))
+    flat = patches.where(np.concatenate([b.start + _flattest(patches.low[b], 0.08) for b in bins]))
     # At some brightnesses even the flattest patches are structured.
-    flat = _flattest(flat, flat.low / (flat.upper + flat.high), 0.5)
+    flat = flat.where(_flattest(flat.low / (flat.upper + flat.high), 0.5))
     weight = 1 / (flat.upper + 3 * flat.high)
     low, middle, upper = (band @ weight / (flat.high @ weight) for band in flat[1:4])
     if low > 8 * middle and middle > 8 * upper:
@@ -145,28 +145,35 @@ def _spectrum_shape(patches: Patches) -> np.ndarray:
     upper = max(upper, 1.0)
     # Correlated noise levels off toward low frequencies; what keeps rising is structure.
     middle = np.clip(middle, upper, upper**1.5)
-    return np.array([middle * (middle / upper) ** 0.3, middle, upper, 1]) ** _evenness(bins)
+    return np.array([middle * (middle / upper) ** 0.3, middle, upper, 1]) ** _evenness(
+        patches, bins
+    )
 
 
-def _evenness(bins: list[Patches]) -> float:
+def _evenness(patches: Patches, bins: list[slice]) -> float:
     """1 if fine detail is as strong in flat patches as in the others, down to 0 if not.
 
     Correlated noise is everywhere alike. Dense texture has a similar spectrum, but comes and
     goes with the coarser structure.
     """
-    logs = [np.log(_median(b.upper) / _median(_flattest(b, b.low, 0.2).upper)) for b in bins]
-    contrast = np.exp(np.average(logs, weights=[len(members.mean) for members in bins]))
+    _, low, _, upper, *_ = patches
+    ratios = [_median(upper[b]) / _median(upper[b][_flattest(low[b], 0.2)]) for b in bins]
+    contrast = np.exp(np.average(np.log(ratios), weights=[b.stop - b.start for b in bins]))
     return float(np.clip((1.6 - contrast) / 0.4, 0, 1))
 
 
 def _binned_power(patches: Patches, upper: float) -> np.ndarray:
     """Brightness, high-band noise power and weight, for bins from dark to bright."""
     excess = patches.upper / (upper * patches.high)
-    rows = []
-    for members in _brightness_bins(patches.where(excess <= max(1.5, np.quantile(excess, 0.1)))):
-        flat = _flattest(members, members.low + members.middle, 0.2)
-        power = 0.8 * flat.high + 0.2 * flat.upper / upper
-        rows.append((flat.mean.mean(), _median(power), np.sqrt(len(members.mean))))
+    patches, rows = patches.where(excess <= max(1.5, np.quantile(excess, 0.1))), []
+    power, roughness = (
+        0.8 * patches.high + 0.2 * patches.upper / upper,
+        patches.low + patches.middle,
+    )
+    for part in _brightness_bins(patches):
+        flat = part.start + _flattest(roughness[part], 0.2)
+        brightness = patches.mean[flat].sum() / len(flat)
+        rows.append((brightness, _median(power[flat]), math.sqrt(part.stop - part.start)))
     return np.transpose(rows)
 
 

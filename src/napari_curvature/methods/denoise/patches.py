@@ -26,7 +26,8 @@ class Patches(NamedTuple):
     high: np.ndarray
     grainy: np.ndarray
 
-    def where(self, chosen: np.ndarray | slice) -> "Patches":
+    def where(self, chosen: np.ndarray) -> "Patches":
+        chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         return Patches(*(values[chosen] for values in self))
 
 

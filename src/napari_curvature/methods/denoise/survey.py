@@ -60,7 +60,7 @@ def survey_table(image: Array, grid: Grid, noise: NoiseArgument, with_time: bool
 def _survey(
     image: Array, grid: Grid, channel: Mapping[int, int], noise: Noise | None, with_time: bool
 ) -> Survey:
-    planes = sample_windows(image, grid.planes(), channel)
+    planes = list(map(np.ascontiguousarray, sample_windows(image, grid.planes(), channel)))
     plain = noise is not None and len(grid.dims) == 2 and "T" not in grid.axes
     # Hot pixels matter only where the noise is read or planes are compared.
     flaws = Flaws(zeros_are_padding(planes)) if plain else find_flaws(planes)
