@@ -9,6 +9,7 @@ import roifile
 import napari_curvature as nc
 from napari_curvature.io.drawn.meshes import read_mesh, save_mesh
 from napari_curvature.io.drawn.rois import Roi, planes_of, read_rois, save_rois
+from napari_curvature.recipes.drawn import measure_rois
 
 TRIANGLE = np.array([[0.25, 1.5], [8, 2], [3, 9.75]])
 
@@ -155,3 +156,8 @@ def test_traced_rois_from_imagej_have_their_radius(data_folder):
     traced = read_rois(data_folder / "as-saved/RoiSet.zip")[4:7]
     for roi, radius in zip(traced, (30, 20, 50), strict=True):
         np.testing.assert_allclose(nc.contour_curvature(roi.points), 1 / radius, rtol=0.1)
+
+
+def test_traced_rois_from_imagej_have_their_perimeter(data_folder):
+    table = measure_rois(data_folder / "as-saved/RoiSet.zip", {}).table[4:7]
+    np.testing.assert_allclose(table.perimeter, 2 * np.pi * np.array([30, 20, 50]), rtol=0.01)

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from skimage.measure import find_contours
 
 import napari_curvature as nc
+from napari_curvature.measuring.paths.function import measure_path
 
 
 def ellipse(a, b, angles):
@@ -83,3 +84,19 @@ def test_a_tilted_circle_in_3d_keeps_its_radius_when_smoothed(count):
     circle = flat @ [[0.6, 0.8, 0], [0, 0, 1]]
     for sigma in (None, 8):
         np.testing.assert_allclose(nc.contour_curvature(circle, sigma=sigma), 1 / 30, rtol=0.02)
+
+
+@pytest.mark.parametrize("step", [0.5, 1, 2, 3])
+@pytest.mark.parametrize("closed", [True, False])
+def test_vertices_rounded_to_pixels_add_no_length(step, closed):
+    angles = np.arange(0, 2 * np.pi if closed else 4, step / 30)
+    arc = 30 * np.column_stack([np.sin(angles), np.cos(angles)]) + 0.3
+    (piece,) = measure_path(0.2 * arc.round(), closed, None)
+    assert piece.weights.sum() == pytest.approx(
+        6 * (2 * np.pi if closed else angles[-1]), rel=0.012
+    )
+
+
+def test_a_polygon_keeps_its_corners():
+    (piece,) = measure_path(np.array([[0.0, 0], [0, 40], [30, 0]]), True, None)
+    assert piece.weights.sum() == pytest.approx(120, rel=0.005)

@@ -21,6 +21,11 @@ from napari_curvature.measuring.geometry.open_smoothing import (
 )
 from napari_curvature.measuring.geometry.samples import Samples
 
+# In grains: vertices this near each other jitter by much of their distance.
+_DENSE = 4
+# In grains: the pixel of a line through the middles of pixels' sides, which jumps less.
+_STAIR = 1.5
+
 
 def contour_curvature(
     points: Any, *, closed: bool = True, sigma: float | None = None
@@ -78,7 +83,7 @@ def measure_path(points: np.ndarray, closed: bool, sigma: float | None) -> list[
         return []
     vertices, _ = distinct_vertices(points, closed)
     along = arc_lengths(vertices, closed)
-    even = resample(vertices, closed, max(256, 2 * len(vertices)))
+    even = resample(_without_stairs(vertices, closed, sigma), closed, max(256, 2 * len(vertices)))
     bend = np.interp(
         np.linspace(0, along[-1], len(even), endpoint=not closed),
         along[: len(vertices)],
@@ -88,6 +93,15 @@ def measure_path(points: np.ndarray, closed: bool, sigma: float | None) -> list[
     return [
         Samples(even, point_lengths(even, closed), {"curvature": bend}, sigma or np.nan, closed)
     ]
+
+
+def _without_stairs(vertices: np.ndarray, closed: bool, sigma: float | None) -> np.ndarray:
+    """A line that follows pixels, or a trembling hand, is longer than what it outlines."""
+    sides = np.diff(arc_lengths(vertices, closed))
+    grain = _grain(_through_neighbours(vertices, closed), sides)
+    if vertices.shape[1] == 3 or np.median(sides) > _DENSE * grain:
+        return vertices
+    return trace(vertices, closed, _STAIR * grain, sigma).points
 
 
 def distinct_vertices(points: Any, closed: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -161,7 +175,7 @@ def _faired(vertices: np.ndarray, closed: bool, sigma: float | None) -> np.ndarr
 def _smoothed(vertices: np.ndarray, closed: bool, grain: float, sigma: float | None) -> np.ndarray:
     along = arc_lengths(vertices, closed)
     # Between vertices that are far apart for their jitter, the curve is no straight line.
-    sparse = np.diff(along).max() > 4 * grain
+    sparse = np.diff(along).max() > _DENSE * grain
     curve = resample(vertices, closed, 8 * len(vertices), spline=True) if sparse else vertices
     samples = trace(curve, closed, grain, sigma)
     reference = arc_lengths(curve, closed)
