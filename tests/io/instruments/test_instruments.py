@@ -290,3 +290,13 @@ def test_nd2_in_colour_and_without_frame_times(tmp_path, monkeypatch, legacy):
     stack = read_stack(tmp_path / "a.nd2")
     assert (stack.frame_interval, stack.spacing[0]) == (1.5, 0.7 if legacy else 1)
     assert np.asarray(stack)[0, 0, 0, 0].tolist() == ([1, 2, 3] if legacy else [3, 2, 1])
+
+
+def test_a_plane_missing_from_the_middle_of_an_nd2_is_noted(data_folder, tmp_path):
+    whole = data_folder / "instruments/nikon_zstack.nd2"
+    (tmp_path / "a.nd2").write_bytes(whole.read_bytes().replace(b"DataSeq|2!", b"DataLos|2!"))
+    stack = read_stack(tmp_path / "a.nd2")
+    assert not np.asarray(stack).all()
+    assert set(stack.notes) - set(read_stack(whole).notes) == {
+        "1 of its planes were never recorded, and read as 0."
+    }

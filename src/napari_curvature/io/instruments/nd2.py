@@ -39,7 +39,7 @@ def read_nd2(path: Path, series: int) -> Contents:
         pixels = _Nd2Pixels(path, sizes.values(), file.dtype, len(loops))
         check_series(series, sizes.get("P", 1))
         axes, notes = "".join(sizes), {}
-        if (lost := math.prod(loops.values()) - file.attributes.sequenceCount) > 0:
+        if (lost := math.prod(loops.values()) - _recorded_frames(file)) > 0:
             notes[f"{lost} of its planes were never recorded, and read as 0."] = ""
         channels = getattr(file.metadata, "channels", None) or []
         known = channels[0].volume.axesCalibrated if channels else (True, True, False)
@@ -70,6 +70,13 @@ def read_nd2(path: Path, series: int) -> Contents:
             notes,
             series_names=positions,
         )
+
+
+def _recorded_frames(file: Any) -> int:
+    """The library gives zeros for a frame that is missing in mid-file, and has no public list."""
+    count = file.attributes.sequenceCount
+    offsets = getattr(getattr(file, "_rdr", None), "_frame_offsets", None)
+    return sum(number < count for number in offsets) if isinstance(offsets, dict) else count
 
 
 def _recorded_interval(file: Any, loops: dict[str, int]) -> float | None:
