@@ -40,7 +40,11 @@ class Output:
         )
         return table
 
-    def part(self, result: Any, name: str, path: Path) -> None:
+    def parts(self, result: Any, paths: dict[str, Path]) -> None:
+        for name, path in paths.items():
+            self._part(result, name, path)
+
+    def _part(self, result: Any, name: str, path: Path) -> None:
         """A figure comes from the result's `plot`, outlines from its `objects`, and the rest
         from the attribute of that name."""
         if name == "figure":
@@ -67,11 +71,17 @@ def further_files(parameters: dict[str, Any], output: Output) -> dict[str, Path]
     }
 
 
+def _free_files(parameters: dict[str, Any], output: Output, with_target: bool) -> dict[str, Path]:
+    """The further files, once it is clear that nothing is in their way."""
+    further = further_files(parameters, output)
+    for path in [*further.values(), *[output.target] * with_target]:
+        check_target(path, output.overwrite)
+    return further
+
+
 def produce(operation: Operation, stack: Any, parameters: dict[str, Any], output: Output) -> Any:
     """Returns the result if it is a table."""
-    further = further_files(parameters, output)
-    for path in [*further.values(), *[output.target] * bool(operation.own_suffix)]:
-        check_target(path, output.overwrite)
+    further = _free_files(parameters, output, with_target=bool(operation.own_suffix))
     if operation.gives == "model":
         return operation.function(stack, **parameters).save(
             output.target, overwrite=output.overwrite
@@ -89,8 +99,7 @@ def produce(operation: Operation, stack: Any, parameters: dict[str, Any], output
     with stage(0.5 * tracks, 1):
         pixels = result.labels if tracks else result
         save_stack(output.target, pixels, dtype=output.dtype, overwrite=output.overwrite)
-    for name, path in further.items():
-        output.part(result, name, path)
+    output.parts(result, further)
     return None
 
 
@@ -108,8 +117,7 @@ def _tabulate(
     with dask.config.set(temporary_directory=output.target.parent):
         result = function(stack, **parameters)
     with stage(1, 1):
-        for name, path in further.items():
-            output.part(result, name, path)
+        output.parts(result, further)
     return output.table(result.table)
 
 
@@ -120,12 +128,9 @@ def produce_of_rois(
     # This imports pandas, which is slow.
     from napari_curvature.recipes.drawn import measure_rois
 
-    further = further_files(parameters, output)
-    for target in [*further.values(), output.target]:
-        check_target(target, output.overwrite)
+    further = _free_files(parameters, output, with_target=True)
     result = measure_rois(path, opening, **parameters)
-    for name, target in further.items():
-        output.part(result, name, target)
+    output.parts(result, further)
     return output.table(result.table)
 
 

@@ -20,7 +20,13 @@ from napari_curvature.measuring.edges.responses import (
     step_sizes,
     without_glare,
 )
-from napari_curvature.measuring.geometry.boundary import Boundary, averaged, dot, piece_means
+from napari_curvature.measuring.geometry.boundary import (
+    Boundary,
+    averaged,
+    dot,
+    piece_means,
+    piece_starts,
+)
 from napari_curvature.measuring.geometry.reshaping import Shape
 
 # For each round: the samples searched each way, and the least width that moves are smoothed over.
@@ -91,9 +97,7 @@ def approach_edge(
             blur = np.maximum(seen, blur / 2)
         back = dot(carried[:-2] - boundary.points, normals)
         offsets = np.maximum(bridged(boundary, back, peak * steps, found), back - carried[-2])
-        size = np.maximum.reduceat(
-            abs(offsets), np.searchsorted(boundary.owner, range(len(widths)))
-        )
+        size = np.maximum.reduceat(abs(offsets), piece_starts(boundary))
         over = np.maximum(widths, np.maximum(_OVER * size, least))
         points = boundary.points + boundary.smooth(offsets * normals, over, 2)
         rounding = np.clip(_ROUNDING * np.sqrt(boundary.radii), NARROWEST, widths)

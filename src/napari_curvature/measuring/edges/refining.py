@@ -11,7 +11,7 @@ from napari_curvature.measuring.edges.placing import place_edge
 from napari_curvature.measuring.edges.profiles import Window
 from napari_curvature.measuring.edges.scales import at_fixed_scale, at_local_scale, error_bars
 from napari_curvature.measuring.edges.witness import mask_offsets, stair_noise
-from napari_curvature.measuring.geometry.boundary import dot, piece_means
+from napari_curvature.measuring.geometry.boundary import dot, piece_means, piece_starts
 from napari_curvature.measuring.geometry.outline_boundary import Strands
 from napari_curvature.measuring.geometry.reshaping import (
     Shape,
@@ -97,7 +97,7 @@ def refine(
     points, curvature = image.held_inside(final.points).T * pixel, curvature / pixel
     weights = final.weights * pixel ** (len(normals) - 1)
     pieces: list[Samples | None] = []
-    starts = np.searchsorted(final.owner, np.arange(len(own) + 1))
+    starts = [*piece_starts(final), len(final.owner)]
     for number, part in enumerate(map(slice, starts[:-1], starts[1:])):
         piece = Samples(
             points[part],

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from napari_curvature.kernels.jit import kernel
-from napari_curvature.measuring.geometry.boundary import Boundary, dot, piece_means
+from napari_curvature.measuring.geometry.boundary import Boundary, dot, piece_means, piece_starts
 
 # Profiles are sampled at a third of the filter's width, and filtered over this many samples.
 STEPS, TAPS = 3, 10
@@ -26,7 +26,7 @@ def without_glare(boundary: Boundary, raw: np.ndarray, stain: str) -> tuple[np.n
     profiles, middle = raw, len(raw) // 2
     if stain != "body":
         return raw, np.zeros(raw.shape[1], bool)
-    starts = np.searchsorted(boundary.owner, range(len(boundary.radii)))
+    starts = piece_starts(boundary)
     counts = np.bincount(boundary.owner)
     # Twice, since the glare raises the first mean.
     for _ in range(2):

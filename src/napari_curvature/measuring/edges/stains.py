@@ -53,6 +53,7 @@ def votes(
     each = piece_means(boundary, boundary.smooth(profiles, _PROFILE_WIDTH).var(axis=0), weights)
     mixed = ~in_tissue & (means.var(axis=0) < _ONE_WAY * each)
     falls = means[:_REACH].mean(axis=0) > means[-_REACH:].mean(axis=0)
-    look = np.select([mixed, rim, falls], [3, 1, 0], 2)
+    whole, membrane, body, dark = map([*STAINS].index, ("whole", "membrane", "body", "dark"))
+    look = np.select([mixed, rim, falls], [whole, membrane, body], dark)
     sizes = np.bincount(boundary.owner, weights) * (np.ptp(means, axis=0) > 1e-6)
     return np.bincount(look, sizes, len(STAINS))

@@ -4,9 +4,11 @@ It is trusted until the image contradicts it. So it has no say beside a good ima
 word beside a poor one. Noise is given as densities, as in `noise.py`.
 """
 
+from functools import partial
+
 import numpy as np
 
-from napari_curvature.measuring.geometry.boundary import Boundary, dot, piece_means
+from napari_curvature.measuring.geometry.boundary import Boundary, dot, own_mean
 
 RASTER = 0.1
 """The noise of a mask's stairs."""
@@ -30,10 +32,7 @@ def stair_noise(boundary: Boundary, spacing: np.ndarray) -> np.ndarray:
 
 def mask_offsets(boundary: Boundary, offsets: np.ndarray) -> np.ndarray:
     """The mask's `offsets` from the edge, less its growth and shift, which are no shape."""
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        return piece_means(boundary, values, boundary.weights)[boundary.owner]
-
+    mean = partial(own_mean, boundary)
     offsets, normals = offsets - mean(offsets), boundary.normals()
     shift = len(normals) * np.array([mean(offsets * row) for row in normals])
     return offsets - dot(shift, normals) * (mean(boundary.cut()) == 0)
@@ -51,7 +50,7 @@ class MaskWitness:
         """From the finest scale: its `detail`, its `dispute` with the image, which has `noise`.
         `stairs` is from `stair_noise`."""
         self._boundary, self._stairs = boundary, stairs
-        self._independence = np.clip(2 * self._mean(dispute / noise) / _COPIED - 1, 0, 1)
+        self._independence = np.clip(2 * own_mean(boundary, dispute / noise) / _COPIED - 1, 0, 1)
         ragged = boundary.smooth(detail[None], _RAGGED_WIDTH)[0] / _LEFT[len(boundary.points)]
         self._noise = np.maximum(ragged, stairs)
 
@@ -59,10 +58,8 @@ class MaskWitness:
         """At one scale: its say, from 0 to 1; the noise that is left with it; and the noise that
         would be left if it had copied nothing."""
         dispute = dispute / noise
-        faults = np.maximum(np.maximum(_LOCAL * dispute, self._mean(dispute)) - _CONTRADICTED, 0)
+        dispute = np.maximum(_LOCAL * dispute, own_mean(self._boundary, dispute))
+        faults = np.maximum(dispute - _CONTRADICTED, 0)
         say = 1 / (1 + faults + (self._stairs / noise) ** 2)
         both = (1 - say) ** 2 * noise + say**2 * (np.minimum(noise, self._noise) + noise * faults)
         return say, noise + self._independence * (both - noise), both
-
-    def _mean(self, values: np.ndarray) -> np.ndarray:
-        return piece_means(self._boundary, values, self._boundary.weights)[self._boundary.owner]

@@ -69,6 +69,15 @@ def piece_means(boundary: Boundary, values: np.ndarray, weights: np.ndarray) -> 
     return np.bincount(boundary.owner, weights * values) / np.where(totals > 0, totals, 1)
 
 
+def own_mean(boundary: Boundary, values: np.ndarray) -> np.ndarray:
+    """At each point, the mean over its piece."""
+    return piece_means(boundary, values, boundary.weights)[boundary.owner]
+
+
+def piece_starts(boundary: Boundary) -> np.ndarray:
+    return np.searchsorted(boundary.owner, range(len(boundary.radii)))
+
+
 def mean_nearby(
     boundary: Boundary, values: np.ndarray, valid: np.ndarray, width: float | np.ndarray
 ) -> np.ndarray:

@@ -79,14 +79,15 @@ class Batch:
 
     def measure(self, sigma: float | None, stain: str | None, band: Band) -> list[Measured]:
         """Without a `stain`, or with "whole", the masks are measured as they are."""
-        found = list(self._from_masks(None if stain and stain != "whole" else sigma))
+        edge = None if stain == "whole" else stain
+        found = list(self._from_masks(None if edge else sigma))
         owners = [one for one, pieces in found for _ in pieces]
         rough = [piece for _, pieces in found for piece in pieces]
         refined: list[Samples | None] = [None] * len(rough)
-        if rough and stain and stain != "whole" and self._scene.image:
+        if rough and edge and self._scene.image:
             own, image = np.array([one.label for one in owners]), self._scene.image
             boundary = self._boundary(rough)
-            refined = refine(boundary, own, self._labels, image.window(self._region), stain, sigma)
+            refined = refine(boundary, own, self._labels, image.window(self._region), edge, sigma)
             if len(self._spacing) == 3 and sigma and refined[0] is None:
                 rough = list(next(self._from_masks(sigma))[1]) or rough
         plain = []
