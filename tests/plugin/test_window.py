@@ -82,3 +82,15 @@ def test_the_time_left_is_judged_by_the_work_since_compiling(monkeypatch):
     monkeypatch.setattr(tasks._compiles, "active", 0)
     clock[0], task.fraction = 102, 0.6
     assert task.status() == "About 8 s left"
+
+
+def test_the_background_value_is_automatic_until_one_is_typed(viewer, dock, run, qtbot):
+    viewer.add_labels(np.where(np.hypot(*np.mgrid[-20:20, -20:20]) < 12, 3, 255))
+    widget = dock("Measure curvature")
+    box = widget.background.native
+    assert box.text() == "automatic"
+    box.selectAll()
+    qtbot.keyClicks(box, "255\r")
+    run(widget)
+    assert (box.text(), "background=255" in widget.script()) == ("255", True)
+    assert list(widget.measurements.table.curvature_mean) == pytest.approx([1 / 12], rel=0.03)

@@ -53,9 +53,11 @@ class Measure(TablePanel):
         tip = "Measure each connected piece of a label as an object, as a mask of 0 and 255 needs."
         self.split = controls.check("Split labels into pieces", tip)
         tip = "The value in the mask that is no object, such as 255 for black objects on white."
-        self.background = widgets.SpinBox(
-            label="Background value", value=-1, min=-1, max=2**31 - 1, tooltip=tip
+        # magicgui's box for whole numbers cannot show a word in place of its least.
+        self.background = widgets.FloatSpinBox(
+            label="Background value", value=-1, min=-1, max=2**31 - 1, step=1, tooltip=tip
         )
+        self.background.native.setDecimals(0)
         self.background.native.setSpecialValueText("automatic")
         self.background.native.setMinimumWidth(90)
         self.track = controls.check("Track cells over time", "A cell keeps its number.", True)
@@ -135,7 +137,7 @@ class Measure(TablePanel):
         return replace(settings, operation=self.kind.value if self.kind.enabled else OUTLINES)
 
     def _background(self) -> dict[str, int]:
-        return {"background": self.background.value} if self.background.value >= 0 else {}
+        return {"background": int(self.background.value)} if self.background.value >= 0 else {}
 
     def _find_cells(self, layer: Image, settings: Settings) -> None:
         source, planes = LayerSource(layer, self.calibration), self.per_plane.value
