@@ -69,7 +69,7 @@ def tc_denoise(
         reads a bounded sample of a lazy image at once. So does `refine`.
     refine : bool
         Follow the model with the Wiener filter, and let the data say how far planes and frames
-        belong together. Without it the model runs alone, two to three times as fast, and dim
+        belong together. Without it the model runs alone, about 1.5 times as fast, and dim
         images come out blotchy.
     use_time : bool
         Where `axes` has a T, average each frame with up to four on either side, wherever they
