@@ -87,10 +87,7 @@ def pointwise(formula: Callable[..., Lanes]) -> Callable[..., np.ndarray]:
         for z in steps(0, shape[0]):
             for y in steps(0, shape[1]):
                 rows: list[Any] = [
-                    one
-                    if isinstance(one, Lanes)
-                    else Memory.of_float32(one[0] + z * one[1] + y * one[2])
-                    for one in operands
+                    one if isinstance(one, Lanes) else _row_at(z, y, *one) for one in operands
                 ]
                 for x in along(0, shape[2]):
                     rows[0][x] = formula(*(r if isinstance(r, Lanes) else r[x] for r in rows[1:]))
@@ -108,6 +105,10 @@ def pointwise(formula: Callable[..., Lanes]) -> Callable[..., np.ndarray]:
         return out
 
     return apply
+
+
+def _row_at(z: Whole, y: Whole, address: Whole, per_plane: Whole, per_row: Whole) -> Memory:
+    return Memory.of_float32(address + z * per_plane + y * per_row)
 
 
 def _is_array(operand: Any) -> bool:

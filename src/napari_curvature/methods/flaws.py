@@ -18,9 +18,8 @@ class Flaws:
 
     def mend(self, block: np.ndarray) -> np.ndarray:
         """Padding as NaN and hot pixels cooled, in a float copy; or `block`, if it has neither."""
-        if not self.padded and not (
-            block.size and float(np.fmax.reduce(block, None)) > self.hot_level
-        ):
+        hot = block.size and float(np.fmax.reduce(block, None)) > self.hot_level
+        if not (hot or self.padded):
             return block
         values = block.astype(float_dtype(block.dtype))
         if self.padded:

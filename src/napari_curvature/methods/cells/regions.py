@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -80,16 +81,14 @@ def join_regions(
     ends = labels.ravel()[np.array([first, second])]
     sizes = totals(labels)
     owner = np.arange(len(sizes))
-    waiting = list(limits)
+    waiting = list(map(float, limits))
     while waiting:
         check_cancelled()
         live, low, high, index = _borders(ends, owner)
         first, second, ends = first[live], second[live], ends.take(live, axis=1)
         strength = division(Borders(low, high, index, Contacts(first, second)), owner)
-        strength, joined = np.asarray(strength, float), np.bincount(owner, sizes)
-        while (
-            waiting and not (join := _weakest(low, high, strength, joined, float(waiting[0]))).size
-        ):
+        weakest = partial(_weakest, low, high, strength.astype(float), np.bincount(owner, sizes))
+        while waiting and not (join := weakest(waiting[0])).size:
             del waiting[0]
         owner = groups_of(low[join], high[join], len(owner))[owner]
     return looked_up(owner.astype(np.int32), labels)

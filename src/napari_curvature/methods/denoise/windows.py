@@ -29,10 +29,8 @@ def transformed(values: Sequence[Lanes], basis: np.ndarray | None = None) -> lis
     if not half:
         return [values[0] * basis[0, 0]]
     pairs = list(zip(values[:half], values[::-1], strict=False))
-    even, differences = (
-        transformed([a + b for a, b in pairs], basis[::2]),
-        [a - b for a, b in pairs],
-    )
+    even = transformed([a + b for a, b in pairs], basis[::2])
+    differences = [a - b for a, b in pairs]
     odd = [dot(row[:half], differences) for row in basis[1::2]]
     return [lanes for pair in zip(even, odd, strict=True) for lanes in pair]
 
