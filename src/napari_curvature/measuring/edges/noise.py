@@ -5,7 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from napari_curvature.measuring.geometry.boundary import Boundary, mean_nearby, piece_means
+from napari_curvature.measuring.geometry.boundary import (
+    Boundary,
+    mean_nearby,
+    own_mean,
+)
 
 WAVES = np.geomspace(1e-3, np.pi, 400)
 GRAINS = (1.0, 2.0)
@@ -24,7 +28,7 @@ def noise_density(
     ndim = len(boundary.points)
     fine = mean_nearby(boundary, values, valid, width)
     power = (fine - mean_nearby(boundary, fine, valid, 2 * width)) ** 2
-    typical = piece_means(boundary, power, valid * boundary.weights)[boundary.owner]
+    typical = own_mean(boundary, power, valid)
     rows = np.array([np.minimum(power, _OUTLIER * typical) * valid, valid], float)
     total, share = boundary.smooth(rows, _ALIKE[ndim])
     return (

@@ -23,6 +23,7 @@ from napari_curvature.measuring.geometry.boundary import (
     averaged,
     dot,
     mean_nearby,
+    own_mean,
     piece_means,
 )
 from napari_curvature.measuring.geometry.reshaping import Shape
@@ -73,7 +74,7 @@ def place_edge(near: Approach[Shape], image: Window, stain: str) -> Edge:
     filters = filters_for(stain, STEPS, 1)
     before, here, after = (filters @ profiles).astype(float)
     sharpness = mean_nearby(boundary, 2 * here - before - after, found, near.widths)
-    typical = piece_means(boundary, sharpness, found * boundary.weights)[owner]
+    typical = own_mean(boundary, sharpness, found)
     found = found & (known >= STEPS) & (typical > 0) & (sharpness > FAINTEST / 2 * typical)
     gain, longest = steps / np.where(found, sharpness, np.inf), _LONGEST * STEPS * steps
     offsets = np.clip((after - before) / 2 * gain, -longest, longest)

@@ -69,9 +69,9 @@ def piece_means(boundary: Boundary, values: np.ndarray, weights: np.ndarray) -> 
     return np.bincount(boundary.owner, weights * values) / np.where(totals > 0, totals, 1)
 
 
-def own_mean(boundary: Boundary, values: np.ndarray) -> np.ndarray:
-    """At each point, the mean over its piece."""
-    return piece_means(boundary, values, boundary.weights)[boundary.owner]
+def own_mean(boundary: Boundary, values: np.ndarray, valid: np.ndarray | bool = True) -> np.ndarray:
+    """At each point, the mean of the `valid` values of its piece."""
+    return piece_means(boundary, values, valid * boundary.weights)[boundary.owner]
 
 
 def piece_starts(boundary: Boundary) -> np.ndarray:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.methods.cells.hills import hills
 from napari_curvature.methods.cells.lattice import bin_means, stretch
 from napari_curvature.methods.cells.regions import means, pockets_of, totals
@@ -63,7 +62,7 @@ class Plain:
 
 
 def _blurred(values: np.ndarray, width: float, ratios: Sequence[float] = (1, 1)) -> np.ndarray:
-    return gaussian_smooth(np.asarray(values, np.float32), [width * r for r in ratios], 3)
+    return Scale(tuple(ratios)).blur(values, width)
 
 
 def slopes(smooth: np.ndarray) -> np.ndarray:

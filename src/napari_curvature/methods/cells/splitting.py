@@ -81,7 +81,7 @@ def split_cells(
     levelled = np.tanh(depth / signs.deepest)
     levelled *= signs.deepest
     fine, around = (scale.blur(height, width) for width in _CREASE_BLURS)
-    crease = _crease(fine, around, np.asarray(peak, np.float32), out=fine)
+    crease = _crease(fine, around, peak, out=fine)
     land = _less(scale.blur(levelled, _DEPTH_BLUR), signs.furrow, crease, out=around)
     labels = hills(land, inside, scale.ratios)
     # A blurred mask exceeds a half on its outline in proportion to the curvature inward.

@@ -91,8 +91,8 @@ class Model:
     ) -> np.ndarray:
         """Beside the solver and `level`, no array of the block's size is held."""
         sparse = sparseness(ratios)
-        _product(level, _PILOT_WEIGHT * sparse**3 * bool(self.first), out=solver.first)
-        _product(level, _PILOT_WEIGHT * sparse**0.25 * bool(self.second), out=solver.second)
+        np.multiply(level, _PILOT_WEIGHT * sparse**3 * bool(self.first), out=solver.first)
+        np.multiply(level, _PILOT_WEIGHT * sparse**0.25 * bool(self.second), out=solver.second)
         solver.run(_PILOT_ITERATIONS, _STEPS, check_cancelled)
         for _ in range(_ROUNDS):
             self._reweight(solver, level, ratios)
@@ -117,11 +117,6 @@ class Model:
             _first_weight(*shared, self.first * sparse**3, slope, phi, out=slope)
             sharp = (solver.bend(part), self.relax / _STEP_BEND)
             _second_weight(*shared, self.second * sparse**0.25, *sharp, out=bend)
-
-
-@pointwise
-def _product(level: Lanes, factor: Lanes) -> Lanes:
-    return level * factor
 
 
 @pointwise

@@ -145,9 +145,8 @@ def _spectrum_shape(patches: Patches) -> np.ndarray:
     upper = max(upper, 1.0)
     # Correlated noise levels off toward low frequencies; what keeps rising is structure.
     middle = np.clip(middle, upper, upper**1.5)
-    return np.array([middle * (middle / upper) ** 0.3, middle, upper, 1]) ** _evenness(
-        patches, bins
-    )
+    shape = np.array([middle * (middle / upper) ** 0.3, middle, upper, 1])
+    return shape ** _evenness(patches, bins)
 
 
 def _evenness(patches: Patches, bins: list[slice]) -> float:
@@ -166,10 +165,8 @@ def _binned_power(patches: Patches, upper: float) -> np.ndarray:
     """Brightness, high-band noise power and weight, for bins from dark to bright."""
     excess = patches.upper / (upper * patches.high)
     patches, rows = patches.where(excess <= max(1.5, np.quantile(excess, 0.1))), []
-    power, roughness = (
-        0.8 * patches.high + 0.2 * patches.upper / upper,
-        patches.low + patches.middle,
-    )
+    power = 0.8 * patches.high + 0.2 * patches.upper / upper
+    roughness = patches.low + patches.middle
     for part in _brightness_bins(patches):
         flat = part.start + _flattest(roughness[part], 0.2)
         brightness = patches.mean[flat].sum() / len(flat)
