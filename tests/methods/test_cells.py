@@ -300,6 +300,13 @@ def test_each_nucleus_of_a_real_tissue_has_a_cell_of_its_own(data_folder):
     assert len(set(homes) - {0}) == len(homes) > 30
 
 
+def test_the_walls_of_a_lobed_leaf_are_no_cells(data_folder):
+    leaf = tifffile.imread(data_folder / "experiments/leaves/Col-0/Col-0_S2.tif")
+    labels = nc.segment_cells(leaf)
+    assert (labels > 0).mean() > 0.95
+    assert 50 <= labels.max() <= 70
+
+
 def test_a_grainy_nucleus_is_found_as_its_rim_is(data_folder):
     crop = tifffile.imread(data_folder / "cells/nuclear_rims.tif")[:, 135:400, 60:320]
     rim, body = nc.segment_cells(crop, axes="CYX")

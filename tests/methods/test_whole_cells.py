@@ -11,6 +11,7 @@ import napari_curvature as nc
 from napari_curvature.engine.plans import MEMORY_SETTING
 from napari_curvature.engine.remarks import collected_remarks
 from napari_curvature.methods.cells.distance import distances
+from napari_curvature.methods.cells.illumination import illumination
 from napari_curvature.methods.cells.scale import Scale
 
 Y, X = np.mgrid[:140, :200]
@@ -53,6 +54,30 @@ def test_the_light_may_be_uneven_and_cells_dark(rng):
     hill = 30 * np.cos(np.linspace(-1, 1.5, 384))
     assert overlap(nc.segment_cells(image + hill, stain="whole"), truth) > 0.88
     assert overlap(nc.segment_cells(5000.0 - image, stain="whole"), truth) > 0.9
+
+
+@pytest.mark.parametrize("stain", ["auto", "whole"])
+def test_vignetting_many_times_the_rims_height_changes_nothing(rng, stain):
+    image, truth = spread_cells(rng, 384)
+    y, x = np.indices(image.shape) / 384
+    dome = 300 * np.exp(-3 * ((y - 0.4) ** 2 + (x - 0.6) ** 2))
+    assert overlap(nc.segment_cells(image + dome, stain=stain), truth) > 0.9
+
+
+def test_the_fitted_illumination_passes_under_a_large_even_cell(rng):
+    y, x = np.indices((280, 400))
+    light, cell = 40 * np.sin(x / 140) * np.cos(y / 180), np.hypot(y - 140, x - 180) < 110
+    fitted = illumination(rng.normal(light + 100 * cell, 1).astype("f4"))
+    assert np.std(fitted - light) < 1
+
+
+@pytest.mark.parametrize("stain", ["auto", "whole"])
+def test_real_fibroblasts_under_vignetting(data_folder, stain):
+    image, truth = (
+        tifffile.imread(data_folder / f"experiments/{kind}/MEF_wildtype/xy005c1.tif")
+        for kind in ("fibroblasts", "fibroblast-labels")
+    )
+    assert overlap(nc.segment_cells(image, stain=stain), truth) > 0.68
 
 
 def test_texture_alone_makes_a_cell_and_a_neck_parts_two(rng):

@@ -16,8 +16,9 @@ from napari_curvature.engine.progress import run_tasks, stage
 from napari_curvature.engine.remarks import caution
 from napari_curvature.engine.sampling import channels
 from napari_curvature.methods.cells.block import Finder, label_whole, set_to_whole
+from napari_curvature.methods.cells.illumination import TILE
 from napari_curvature.methods.cells.lattice import bin_means, known_box, without_gaps
-from napari_curvature.methods.cells.plain import TILE, slopes
+from napari_curvature.methods.cells.plain import slopes
 from napari_curvature.methods.cells.regions import (
     contacts_of,
     ellipse_fill,

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_curvature.methods.cells.hills import hills
+from napari_curvature.methods.cells.illumination import TILE, illumination
 from napari_curvature.methods.cells.lattice import bin_means, stretch
 from napari_curvature.methods.cells.regions import means, pockets_of, totals
 from napari_curvature.methods.cells.scale import Scale
 
-# In pixels: the blur under which slopes are taken, and the side of the tiles that the background's
-# level is read from.
-GRAIN, TILE = 1.5, 8
+# In pixels: the blur under which slopes are taken.
+GRAIN = 1.5
 # The share of the tiles that is taken to be background, however full the picture is.
 _CALMEST = 0.1
 # In the background's own slopes: a rough pixel, and the roughest tile that is still plain.
@@ -121,7 +121,8 @@ def _ground(
 ) -> np.ndarray:
     """The level of the plain tiles nearby. Each round admits those that continue it."""
     bins = [max(round(TILE * ratio), 1) for ratio in ratios]
-    tiles = bin_means(smooth, bins)
+    light = illumination(smooth)
+    tiles = bin_means(smooth - light, bins)
     calm = bin_means(steep, bins) <= plain.rough * _PLAIN_TILE / _ROUGH
     wide = Scale(tuple(max(reach * r / n, 1) for r, n in zip(ratios, bins, strict=True)))
     ground = plain.sign * wide.opening(plain.sign * tiles, 1)
@@ -130,7 +131,7 @@ def _ground(
         # Far from any plain tile, the wider mean takes over.
         sums = [wide.blur(v, 1 / 6) + 0.01 * wide.blur(v, 1) for v in (weights * tiles, weights)]
         ground = (sums[0] + 1e-6 * ground) / (sums[1] + 1e-6)
-    return stretch(ground, bins, smooth.shape)
+    return stretch(ground, bins, smooth.shape) + light
 
 
 def heights_of(

@@ -10,6 +10,7 @@ import numpy as np
 from napari_curvature.engine.progress import run_tasks, stage
 from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.methods.cells.blobs import Blobs, bright_blobs
+from napari_curvature.methods.cells.illumination import illumination
 from napari_curvature.methods.cells.lattice import bin_means, without_gaps
 from napari_curvature.methods.cells.noise import calm_noise, shot_noise
 from napari_curvature.methods.cells.plain import Plain
@@ -113,6 +114,7 @@ def _as_wholes(planes: Sequence[np.ndarray]) -> Sight | None:
 def _judge(planes: Sequence[np.ndarray], asked: str) -> Sight | None:
     noise = max(calm_noise(planes), shot_noise(planes))
     planes = [without_gaps(plane)[0] for plane in planes]
+    planes = [plane - illumination(plane) for plane in planes]
     span = max(float(np.ptp(gaussian_smooth(plane, (2, 2)))) for plane in planes)
     blur = min(max(_BLUR_PER_NOISE * noise / (span or 1), 1.0), _WIDEST_BLUR)
     least = max(_LEAST_HEIGHT * noise / blur, _LEAST_SHARE * span)
@@ -152,7 +154,8 @@ def _or_wholes(found: Sight, planes: Sequence[np.ndarray], cells: Blobs, clarity
         and light < _FRAGMENTS_LIGHT
         and area * clarity < _FRAGMENTS_AREA[found.stain]
     )
-    fragments |= clarity < _NEAT and mask.mean() < _FREE and wholes.rim > _MOSTLY_RIM
+    if found.stain == "body":
+        fragments |= clarity < _NEAT and mask.mean() < _FREE and wholes.rim > _MOSTLY_RIM
     if fragments and not (clarity > _FLAWLESS and area > _NUCLEI[0]):
         return _as_wholes(planes) or found
     return found._replace(in_cytoplasm=found.flawless and bool(area < _NUCLEI[1]))
