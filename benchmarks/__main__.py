@@ -18,6 +18,7 @@ TABLES = {
     "motion": "tracks, kymographs, filaments and meshes against the truth",
     "forms": "walls, sheets and midlines against the truth",
     "denoise": "quality beside peers, and with each term switched off",
+    "spots": "the light of spots and thin lines after denoising, inpainting and flow",
     "admm": "Table 1 of the total-curvature paper",
     "inpaint": "quality inside the holes",
     "segment": "overlap with the true objects",

@@ -40,6 +40,7 @@ def tc_denoise(
     strength: float = 1.0,
     noise: NoiseArgument = None,
     refine: bool = True,
+    keep_spots: bool = True,
     use_time: bool = True,
     follow_motion: bool = True,
     time_margin: float = 0.5,
@@ -56,7 +57,8 @@ def tc_denoise(
     `kappa` is the total curvature of Zhong, Li, Yang and Duan, *Minimizing Discrete Total
     Curvature for Image Processing*. The weights follow the local noise level and relax where
     there is structure. That result then guides a Wiener filter of the image, in overlapping
-    cosine windows. `a * image + b` gives `a * result + b`, and padding of zeros stays as it is.
+    cosine windows. Last, the spots and lines that stand out of the noise in what was removed are
+    returned. `a * image + b` gives `a * result + b`, and padding of zeros stays as it is.
 
     Parameters
     ----------
@@ -71,6 +73,9 @@ def tc_denoise(
         Follow the model with the Wiener filter, and let the data say how far planes and frames
         belong together. Without it the model runs alone, about 1.5 times as fast, and dim
         images come out blotchy.
+    keep_spots : bool
+        Keep the light of dim spots and thin lines, which smoothing would spread or erase. It
+        needs `refine`. False gives the results of version 0.3.1.
     use_time : bool
         Where `axes` has a T, average each frame with up to four on either side, wherever they
         show the same thing. It needs `refine`.
@@ -105,6 +110,7 @@ def tc_denoise(
     """
     grid = resolve_grid(image.shape, axes, spacing, per_plane)
     refine, use_time = check_switch("refine", refine), check_switch("use_time", use_time)
+    keep_spots = check_switch("keep_spots", keep_spots)
     remove_hot_pixels = check_switch("remove_hot_pixels", remove_hot_pixels)
     follow_motion = check_switch("follow_motion", follow_motion) and use_time
     coupling = check_number("time_coupling", time_coupling, zero=True, at_most=1)
@@ -117,7 +123,8 @@ def tc_denoise(
     if not refine:
         return denoise(image, coupled, model, noise, remove_hot_pixels)
     merging = Merging(use_time, coupling, follow_motion, margin)
-    return denoise_and_refine(image, grid, Pipeline(model, merging, remove_hot_pixels), noise)
+    pipeline = Pipeline(model, merging, remove_hot_pixels, keep_spots)
+    return denoise_and_refine(image, grid, pipeline, noise)
 
 
 def denoise(
@@ -145,7 +152,7 @@ def _cool_and_solve(
 
 
 def denoise_and_refine(image: Array, grid: Grid, pipeline: Pipeline, noise: NoiseArgument) -> Array:
-    table = survey_table(image, grid, noise, with_time=bool(pipeline.merging.reach))
+    table = survey_table(image, grid, noise, bool(pipeline.merging.reach), pipeline.keep_spots)
     surveys: list[Survey] = table.ravel().tolist()
     if all(len(survey.ratios) == 2 for survey in surveys):
         grid = grid.planes()

@@ -15,7 +15,7 @@ import numpy as np
 from napari_curvature.kernels.jit import kernel
 from napari_curvature.kernels.neighbours import Real
 from napari_curvature.kernels.primal_dual import sparseness
-from napari_curvature.methods.denoise.model import blur
+from napari_curvature.methods.denoise.model import blur, local_variance
 from napari_curvature.methods.denoise.motion import Landmarks, find_shifts, shifted
 from napari_curvature.methods.denoise.noise import Noise, share_after_blur
 
@@ -39,7 +39,6 @@ class _Test(NamedTuple):
 _NEARBY, _WIDELY = _Test(2.5, 1.5, 3.5), _Test(7.0, 1.0, 1.8)
 # Each frame keeps what is coarser than this, and so its own brightness.
 _OWN_LIGHT = 12.0
-_LEAST_VARIANCE = 0.1
 
 
 class Frame(NamedTuple):
@@ -135,8 +134,7 @@ def _onto(own: Frame, other: Frame | None) -> Frame | None:
 
 def with_looks(frame: Frame, noise: Noise, ratios: Sequence[float]) -> Frame:
     looks = [blur(frame.values.copy(), scale, ratios) for scale in _SCALES]
-    variance = 1 + np.float32(noise.growth / noise.sigma) * looks[-1]
-    variance = np.maximum(variance, max((noise.floor / noise.sigma) ** 2, _LEAST_VARIANCE))
+    variance = local_variance(looks[-1], noise)
     for look, scale in zip(looks, _SCALES, strict=True):
         share = share_after_blur(noise, scale * (ratios[-1] * ratios[-2]) ** 0.5)
         if len(ratios) == 3:

@@ -34,6 +34,7 @@ _START_BLUR, _BRIGHTNESS_BLUR, _STRUCTURE_BLUR = 0.5, 3.0, 5.0
 # Dark regions are smoothed as if they had this share of the typical variance on top of their
 # own: single photons stand far above their standard deviation.
 _ADDED_VARIANCE = 0.3
+_LEAST_VARIANCE = 0.1
 # The noise level, in grey values, at which the paper's curvature is taken.
 _CURVATURE_SCALE = 10.0
 BLUR_REACH = 2.6
@@ -159,6 +160,12 @@ def blur(values: np.ndarray, width: float, ratios: Sequence[float]) -> np.ndarra
 
 def blur_in_place(values: np.ndarray, width: float, ratios: Sequence[float]) -> None:
     smooth_in_place(values, [width * ratio for ratio in ratios], BLUR_REACH)
+
+
+def local_variance(brightness: np.ndarray, noise: Noise) -> np.ndarray:
+    """Both are in units of the noise."""
+    variance = 1 + np.float32(noise.growth / noise.sigma) * brightness
+    return np.maximum(variance, max((noise.floor / noise.sigma) ** 2, _LEAST_VARIANCE))
 
 
 def local_level(

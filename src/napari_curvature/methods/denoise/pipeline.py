@@ -17,10 +17,13 @@ from napari_curvature.methods.denoise.model import Model, blur, local_level, sta
 from napari_curvature.methods.denoise.noise import correlation_gain
 from napari_curvature.methods.denoise.outliers import replace_outliers
 from napari_curvature.methods.denoise.refinement import LATTICE, refine
+from napari_curvature.methods.denoise.residual import lost_detail
 from napari_curvature.methods.denoise.survey import Survey
 
 # What the windows need, by the number of dimensions. A stronger model reaches further.
 _WINDOW_HALO = {2: (30, 30), 3: (8, 32, 32)}
+# Spots and lines are judged on this margin of the result, which needs a wider halo.
+_SPOT_MARGIN, _SPOT_HALO = {2: (22, 22), 3: (8, 16, 16)}, {2: (34, 34), 3: (12, 32, 32)}
 # Of a volume's halo only this much goes through the model. Beyond it a blur is pilot enough, if it
 # spares edges by moving no voxel further than noise would.
 _PILOT_HALO, _FAR_BLUR, _FAR_CHANGE = (6, 19, 19), 1.0, 2.0
@@ -36,6 +39,8 @@ class Pipeline:
     model: Model
     merging: Merging
     remove_hot_pixels: bool = False
+    keep_spots: bool = False
+    """Pickles from before it existed lack it, and so keep their results."""
 
     def halo(self, survey: Survey) -> tuple[int, ...]:
         """In space. Beyond this a voxel's influence is under 2% of the noise."""
@@ -49,7 +54,8 @@ class Pipeline:
 
     def _solved_halo(self, survey: Survey) -> tuple[int, ...]:
         own = self.pilot_halo(survey)
-        return tuple(map(max, own, _WINDOW_HALO[len(own)]))
+        least = _SPOT_HALO if self.keep_spots else _WINDOW_HALO
+        return tuple(map(max, own, least[len(own)]))
 
     def pilot_halo(self, survey: Survey) -> tuple[int, ...]:
         """The part of the halo that goes through the model, and takes most time and memory."""
@@ -57,7 +63,7 @@ class Pipeline:
         if len(own) == 2:
             return tuple(map(max, own, _WINDOW_HALO[2]))
         # Across planes the model settles sooner, and its last errors hardly reach the result.
-        return tuple(map(max, (own[0] - 5, *own[1:]), _PILOT_HALO))
+        return tuple(map(max, (own[0] - (3 if self.keep_spots else 5), *own[1:]), _PILOT_HALO))
 
     def fill(
         self,
@@ -109,9 +115,7 @@ class Pipeline:
                 data, variance = frame.values, np.ones((), np.float32)
                 if shared is not None:
                     data, variance = self.merging.merge(neighbour, time, ratios, shared)
-                change = self._solve(
-                    frame._replace(values=data), variance, survey, origin, keep[1:]
-                )
+                change = self._solve(frame, data, variance, survey, origin, keep[1:])
                 change -= frame.values[keep[1:]]
                 low, high = noise.bounds(target)
                 # Adding the change keeps float64 input precise, and missing voxels NaN.
@@ -139,6 +143,7 @@ class Pipeline:
     def _solve(
         self,
         frame: Frame,
+        merged: np.ndarray,
         variance: np.ndarray,
         survey: Survey,
         origin: Sequence[int],
@@ -146,9 +151,10 @@ class Pipeline:
     ) -> np.ndarray:
         """The part `keep` of the denoised frame. Straight edges of padding are its borders.
 
-        `variance` is a factor on the noise: one for each voxel, or one for all.
+        `merged` is the frame averaged over time, and `variance` the share of the noise's that this
+        has left: one for each voxel, or one for all.
         """
-        data, missing = frame.values, frame.missing
+        data, missing = merged, frame.missing
         box: Region | None = tuple(slice(0, length) for length in data.shape)
         if missing is not None:
             box = bounding_box(~missing, [0] * data.ndim)
@@ -156,7 +162,7 @@ class Pipeline:
             ends = snap(keep, LATTICE, origin) if data.ndim == 3 else keep
             box = overlap(box, grow(ends, self._solved_halo(survey), data.shape))
         if box is None or (wanted := overlap(keep, box)) is None:
-            return frame.values[keep].copy()
+            return merged[keep].copy()
         if missing is not None or data[box].shape != data.shape:
             data, missing = data[box].copy(), None if missing is None else missing[box]
             variance = variance[box] if variance.ndim else variance
@@ -165,10 +171,22 @@ class Pipeline:
         pilot = self._pilot_around(within, corner, Frame(data, missing), variance, survey)
         if missing is not None:
             data[missing] = pilot[missing]
-        variance = variance * np.float32(self.model.strength)
-        refined = refine(data, pilot, variance, survey, corner, within)
-        result = frame.values[keep].copy()
-        result[Block(wanted, keep).keep] = refined
+        margin = _SPOT_MARGIN[data.ndim] if self.keep_spots else [0] * data.ndim
+        part = Block(within, grow(within, margin, data.shape))
+        strength = np.float32(self.model.strength)
+        refined = refine(data, pilot, variance * strength, survey, corner, part)
+        del pilot
+        if self.keep_spots:
+            # Under 1, noise would pass for spots.
+            own, strength = frame.values[box][part.outer], max(strength, np.float32(1))
+            if missing is not None:
+                own = np.where(missing[part.outer], refined, own)
+            merged_too = (
+                [(data[part.outer], strength * variance[part.outer])] if variance.ndim else []
+            )
+            refined += lost_detail(refined, [(own, strength), *merged_too], survey)
+        result = merged[keep].copy()
+        result[Block(wanted, keep).keep] = refined[part.keep]
         return result
 
     def _pilot_around(
@@ -202,7 +220,9 @@ class Pipeline:
         noise, ratios = survey.noise, survey.ratios
         # A much weaker model would leave spikes of noise for the filter to keep.
         strength = max(self.model.strength, self.model.strength**0.4)
-        unit = np.float32(strength * correlation_gain(noise) ** _GAIN_POWER)
+        # Under coarse grain it leaves blotches, which need not stay to keep the spots among them.
+        power = _GAIN_POWER + self.keep_spots * noise.correlation**4
+        unit = np.float32(strength * correlation_gain(noise) ** power)
         start = data if unit == 1 else data / unit
         target = start if missing is None else np.where(missing, np.float32(np.nan), start)
         solver = start_solver(target, start, ratios)

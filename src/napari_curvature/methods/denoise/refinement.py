@@ -93,9 +93,11 @@ def refine(
     variance: np.ndarray,
     survey: Survey,
     origin: Sequence[int],
-    keep: Region,
+    part: Block,
 ) -> np.ndarray:
-    """The part `keep` of a block that begins at `origin` in the image.
+    """The region `part.outer` of a block that begins at `origin` in the image.
+
+    It is exact in `part.inner`, and nearly so in the margin around that.
 
     `variance` is a factor on the noise, of each voxel or of all. `pilot` is overwritten.
     """
@@ -109,8 +111,11 @@ def refine(
     # With few photons, the filters and the transform lose light.
     scarcity = min(abs(survey.noise.growth) / survey.noise.sigma, 1) ** 2
     widest = recipe.coarse if scarcity > _LEAST_SCARCITY else [recipe.detail * r for r in ratios]
-    margins = [round(BLUR_REACH * width) for width in widest]
-    part = Block(keep, grow(keep, margins, data.shape))
+    margins = [
+        max(round(BLUR_REACH * width), own.start - wanted.start, wanted.stop - own.stop)
+        for width, own, wanted in zip(widest, *part, strict=True)
+    ]
+    part = Block(part.outer, grow(part.inner, margins, data.shape))
     base, *others = (
         _filter((even, pilot, variance), window, survey, origin, part.outer)
         for window in recipe.windows

@@ -1,5 +1,6 @@
 """What every block of a channel has to agree on, read from a bounded sample."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -45,20 +46,28 @@ class Survey:
     """The same between frames, or None if time is not used."""
 
 
-def survey_table(image: Array, grid: Grid, noise: NoiseArgument, with_time: bool) -> np.ndarray:
-    """Each channel's `Survey`, in an array that broadcasts over the image."""
-    table = (
-        np.empty(channel_shape(grid), object) if noise is None else noise_table(noise, image, grid)
-    )
-    table.flat[:] = [
-        _survey(image, grid, channel, own, with_time)
-        for channel, own in zip(channels(grid), table.ravel().tolist(), strict=True)
+def survey_table(
+    image: Array, grid: Grid, noise: NoiseArgument, with_time: bool, trimmed: bool
+) -> np.ndarray:
+    """Each channel's `Survey`, in an array that broadcasts over the image.
+
+    Where windows are not `trimmed`, as in version 0.3.1, a dim volume may pass for planes.
+    """
+    given = itertools.repeat(None) if noise is None else noise_table(noise, image, grid).flat
+    surveys = [
+        _survey(image, grid, channel, own, with_time, trimmed)
+        for channel, own in zip(channels(grid), given, strict=False)
     ]
-    return table
+    return np.array(surveys, object).reshape(channel_shape(grid))
 
 
 def _survey(
-    image: Array, grid: Grid, channel: Mapping[int, int], noise: Noise | None, with_time: bool
+    image: Array,
+    grid: Grid,
+    channel: Mapping[int, int],
+    noise: Noise | None,
+    with_time: bool,
+    trimmed: bool,
 ) -> Survey:
     planes = list(map(np.ascontiguousarray, sample_windows(image, grid.planes(), channel)))
     plain = noise is not None and len(grid.dims) == 2 and "T" not in grid.axes
@@ -70,7 +79,7 @@ def _survey(
         return survey
     if len(grid.dims) == 3:
         runs = _runs_of_planes(image, grid, grid.dims[0], channel, flaws, noise)
-        if most := _depth_ratio(runs, noise):
+        if most := _depth_ratio(runs, noise, trimmed):
             ratios = (
                 min(grid.ratios[0], min(most, _MOST_COUPLING) * max(grid.ratios[1:])),
                 *grid.ratios[1:],
@@ -98,7 +107,9 @@ def _variance(run: np.ndarray, noise: Noise) -> np.ndarray:
     return noise.variance(noise.level + noise.sigma * run.astype(float)) / noise.sigma**2
 
 
-def _pair_means(runs: Sequence[np.ndarray], noise: Noise, *widths: float) -> np.ndarray:
+def _pair_means(
+    runs: Sequence[np.ndarray], noise: Noise, *widths: float, margin: int = 0
+) -> np.ndarray:
     """For neighbouring planes in a band: their mean power, their covariance, the noise's power."""
     sums, count = np.zeros(3), 0
     for run in runs:
@@ -110,6 +121,9 @@ def _pair_means(runs: Sequence[np.ndarray], noise: Noise, *widths: float) -> np.
         if missing.any():
             missing = np.stack([widen(plane, math.ceil(2 * widths[1])) for plane in missing])
         known = ~(missing[1:] | missing[:-1])
+        if margin:
+            # A blur repeats the border's noise, which would count as structure.
+            known[:, :margin] = known[:, -margin:] = known[..., :margin] = known[..., -margin:] = 0
         a, b = (fine - coarse)[1:][known].astype(float), (fine - coarse)[:-1][known].astype(float)
         variance = _variance(coarse[1:][known], noise).sum()
         sums += (np.sum(a * a + b * b) / 2, np.sum(a * b), variance)
@@ -117,10 +131,11 @@ def _pair_means(runs: Sequence[np.ndarray], noise: Noise, *widths: float) -> np.
     return sums * (1, 1, share_after_blur(noise, *widths)) / max(count, 1)
 
 
-def _depth_ratio(runs: Sequence[np.ndarray], noise: Noise) -> float:
+def _depth_ratio(runs: Sequence[np.ndarray], noise: Noise, trimmed: bool) -> float:
     """How much Z may count, from how alike planes are at the finest scale that shows structure."""
     for width in (1, 2, 4):
-        power, covariance, noise_power = _pair_means(runs, noise, width, 2 * width)
+        margin = 2 * (width - 1) * trimmed
+        power, covariance, noise_power = _pair_means(runs, noise, width, 2 * width, margin=margin)
         if power - noise_power > _LEAST_SIGNAL * noise_power:
             likeness = covariance / (power - noise_power)
             if likeness < _LEAST_LIKENESS:

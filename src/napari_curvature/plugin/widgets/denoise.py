@@ -38,6 +38,8 @@ class Denoise(ImagePanel):
         self.add_removed = controls.check("Add what was removed", tip)
         tip = "A second stage. Without it Run is faster, and dim images come out blotchy."
         self.refine = controls.check("Refine", tip, True)
+        tip = "Keep the light of dim spots and thin lines that stand out of the noise."
+        self.keep_spots = controls.check("Keep spots", tip, True)
         tip = "How much the nearest frames count even where they differ. It smears what moves."
         self.time_coupling = controls.number("Blend frames", 0, 0, 1, 0.1, tip)
         tip = "Treat a whole experiment alike, instead of finding each file's own noise."
@@ -51,8 +53,9 @@ class Denoise(ImagePanel):
             self.remove_hot_pixels,
             self.add_removed,
         ]
-        advanced: list[Widget] = [self.refine, self.noise, self.follow_motion, self.time_coupling]
-        super().__init__(napari_viewer, main, [*advanced, self.penalty, self.same_noise])
+        advanced: list[Widget] = [self.refine, self.keep_spots, self.noise, self.follow_motion]
+        advanced += [self.time_coupling, self.penalty, self.same_noise]
+        super().__init__(napari_viewer, main, advanced)
 
     def parameters(self, source: LayerSource) -> dict[str, Any]:
         plain = not (self.refine.value or self.remove_hot_pixels.value)
@@ -60,6 +63,7 @@ class Denoise(ImagePanel):
             "strength": self.strength.value,
             "noise": self.noise.value or Deferred(lambda: _noise_of(source, plain)),
             "refine": self.refine.value,
+            "keep_spots": self.keep_spots.value,
             "use_time": self.use_time.value,
             "follow_motion": self.follow_motion.value,
             "remove_hot_pixels": self.remove_hot_pixels.value,
@@ -86,6 +90,7 @@ class Denoise(ImagePanel):
     def on_settings_changed(self) -> None:
         movie = self.source is not None and "T" in self.source.calibration.axes
         self.time_coupling.enabled, self.use_time.enabled = movie, movie and self.refine.value
+        self.keep_spots.enabled = self.refine.value
         self.follow_motion.enabled = movie and self.refine.value and self.use_time.value
         super().on_settings_changed()
 
