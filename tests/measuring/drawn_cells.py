@@ -156,3 +156,31 @@ def nuclei_field(side, seed=0):
     return labels, rng.poisson(10 + 100 * ndimage.gaussian_filter(1.0 * (labels > 0), 1.2)).astype(
         "u2"
     )
+
+
+def blebbed_ball(seed, radius=30, spacing=(1, 1, 1), smooth=False):
+    """A mask with ten separate blebs, which are parts of balls or else `smooth` bumps. Also gives
+    the place of each one's top, and its height above the ball."""
+    rng, number = np.random.default_rng(seed), np.arange(10) + 0.5
+    slant, turn = np.arccos(1 - number / 5), np.pi * (1 + 5**0.5) * number
+    ways = np.column_stack([np.cos(slant), *np.sin(slant) * [np.cos(turn), np.sin(turn)]])
+    ways = ways @ np.linalg.qr(rng.normal(size=(3, 3)))[0]
+    heights, sizes = radius * rng.uniform([[0.15], [0.15]], [[0.28], [0.24]], (2, 10))
+    side = 1.5 * radius
+    places = np.stack(np.meshgrid(*(np.arange(0, 2 * side, h) for h in spacing), indexing="ij"), -1)
+    places = places - side - 0.3
+    distance = np.linalg.norm(places, axis=-1)
+    if smooth:
+        cosines = places @ ways.T / distance[..., None]
+        mask = distance < radius + np.exp((cosines - 1) / (0.7 * sizes / radius) ** 2) @ heights
+    else:
+        mask = distance < radius
+        for way, height, size in zip(ways, heights, sizes, strict=True):
+            mask |= np.linalg.norm(places - way * (radius + height - size), axis=-1) < size
+    return mask, side + 0.3 + ways * (radius + heights)[:, None], heights
+
+
+def bleb_errors(tips, tops, heights):
+    """The relative error in height of each bleb that has a tip within 4 of its top."""
+    distances = np.linalg.norm(tops[:, None] - tips[["z", "y", "x"]].to_numpy(), axis=2)
+    return (tips.height.to_numpy()[distances.argmin(axis=1)] / heights - 1)[distances.min(1) < 4]

@@ -6,25 +6,29 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Self
 
 _heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
 
 
-class Caution(str):
-    """A remark about a result that is probably not what the user wants."""
-
+class Remark(str):
     in_window: str
     """The same for someone who clicks, and so has no arguments to pass."""
 
     @classmethod
-    def of(cls, text: str, in_window: str | None = None) -> "Caution":
+    def of(cls, text: str, in_window: str | None = None) -> Self:
         said = cls(text)
         said.in_window = in_window or text
         return said
 
 
-def remark(text: str) -> None:
+class Caution(Remark):
+    """A remark about a result that is probably not what the user wants."""
+
+
+def remark(text: str, in_window: str | None = None) -> None:
     """Call this on the thread that called the operation, not inside a block."""
+    text = Remark.of(text, in_window) if in_window else text
     heard = _heard.get()
     if heard is not None:
         heard += [text] * (text not in heard)
@@ -41,7 +45,7 @@ def caution(text: str, in_window: str | None = None) -> None:
 
 
 def for_window(text: str) -> str:
-    return text.in_window if isinstance(text, Caution) else text
+    return text.in_window if isinstance(text, Remark) else text
 
 
 def in_one(texts: Sequence[str], between: str = " ") -> str:

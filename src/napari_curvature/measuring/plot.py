@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from napari_curvature.engine.arrays import read_regions
 from napari_curvature.engine.checks import check_number
@@ -13,6 +14,8 @@ from napari_curvature.stack.units import shown
 
 SIGNED_COLOURS = ["#1f6fe0", "#e8e8e8", "#e0381f"]
 _WIDTH_INCHES, _DPI = 6.5, 300
+# About how wide the picture is, in the unit of line widths.
+_WIDTH_POINTS = 500
 # The colours end at this many times the median bend at most.
 _MEDIANS = 2.5
 _MOST_PLANES, _LONGEST_SIDE = 64, 4096
@@ -29,8 +32,16 @@ def colour_limit(values: np.ndarray) -> float:
     return float(f"{min(high, _MEDIANS * middle or high):.2g}") or 1.0
 
 
-def draw(points: Any, image: Stack | None, limit: float | None = None) -> Any:
-    """The frame, channel and plane of the first of `points`."""
+def inset(places: np.ndarray, distance: float, touching: np.ndarray) -> np.ndarray:
+    """An outline, moved toward its inside where it is `touching` another, so that both show."""
+    ahead = np.gradient(places, axis=0)
+    inward = ahead[:, ::-1] * [-1, 1] / (np.hypot(*ahead.T)[:, None] + 1e-300)
+    share = ndimage.gaussian_filter1d(1.0 * touching, 2)
+    return places + distance * share[:, None] * inward
+
+
+def draw(points: Any, image: Stack | None, limit: float | None = None, marks: Any = None) -> Any:
+    """The frame, channel and plane of the first of `points`. `marks` is a table of places."""
     from matplotlib.colors import LinearSegmentedColormap
     from matplotlib.figure import Figure
 
@@ -63,6 +74,11 @@ def draw(points: Any, image: Stack | None, limit: float | None = None) -> Any:
         drawn = _surfaces(panel, places, values, points["weight"].to_numpy(), style)
     else:
         drawn = _lines(panel, points, places[:, -2:], values, style)
+    if marks is not None:
+        faces = np.where(marks["junction"], "none", "yellow")
+        panel.scatter(
+            marks["x"], marks["y"], 9, faces, edgecolors="yellow", linewidths=0.6, zorder=3
+        )
     unit = shown(None if first["unit"] == "px" else first["unit"])
     title = "Mean curvature" if "shape_index" in points else "Curvature"
     bar = figure.colorbar(drawn, shrink=0.8, extend="both" if signed else "max")
@@ -93,17 +109,25 @@ def _lines(panel: Any, points: Any, places: np.ndarray, values: np.ndarray, styl
     from matplotlib.collections import LineCollection
 
     keys = points[[name for name in ("label", "piece") if name in points]].to_numpy()
-    lines, ends = [], []
-    for rows in np.split(
-        np.arange(len(keys)), np.flatnonzero(np.diff(keys, axis=0).any(axis=1)) + 1
-    ):
+    parts = np.split(np.arange(len(keys)), np.flatnonzero(np.diff(keys, axis=0).any(axis=1)) + 1)
+    # Thinner where objects are small on the page. The dark rim shows on a bright image too.
+    span = np.ptp(panel.get_xlim())
+    size = np.median([np.ptp(places[rows], axis=0).max() for rows in parts]) / span
+    width, places, lines, ends = float(np.clip(25 * size, 0.4, 1.8)), places.copy(), [], []
+    shared = np.zeros(len(keys), bool)
+    if "neighbour" in points:
+        # A wall is drawn once, but the outlines of two cells lie on each other.
+        pairs = points[["label", "neighbour"]].to_numpy() @ [1, 1j]
+        shared = np.isin(pairs, 1j * pairs.conj())
+    width *= 0.6 if shared.mean() > 0.5 else 1
+    for rows in parts:
+        if len(rows) > 1:
+            places[rows] = inset(places[rows], width * span / _WIDTH_POINTS, shared[rows])
         sides = np.hypot(*(np.roll(places[rows], -1, axis=0) - places[rows]).T)
         rows = np.append(rows, rows[0]) if sides[-1] < 3 * np.median(sides) else rows
         lines.append(places[rows, ::-1])
         ends.append(np.column_stack([rows[:-1], rows[1:]]))
-    # Thinner where objects are small on the page. The dark rim shows on a bright image too.
-    size = np.median([np.ptp(line, axis=0).max() for line in lines]) / np.ptp(panel.get_xlim())
-    width, pairs = float(np.clip(25 * size, 0.4, 1.8)), np.concatenate(ends)
+    pairs = np.concatenate(ends)
     panel.add_collection(LineCollection(lines, color="#202020", linewidth=1.45 * width))
     segments: Any = places[pairs][..., ::-1]
     coloured = LineCollection(segments, linewidth=width, capstyle="round", **style)

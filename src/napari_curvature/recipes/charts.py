@@ -51,6 +51,10 @@ def _object(figure: Any, done: Measurement, row: int, column: str) -> None:
                 arc, bend - 2 * error, bend + 2 * error, color="C0", alpha=0.3, lw=0
             )
             panels[0].plot(arc, bend, "C0")
+            if piece.at_scale and piece.at_scale is not piece.values:
+                panels[0].plot(arc, piece.at_scale["curvature"], "C1", lw=1, label="In the table")
+        if panels[0].get_legend_handles_labels()[0]:
+            panels[0].legend(panels[0].lines[1:2], ["At the table's scale"], frameon=False)
         panels[0].axhline(0, color="grey", linewidth=0.5)
         panels[0].set(xlabel=f"Arc length ({unit})", ylabel=f"Curvature (1/{unit})", gid=PROFILE)
     if timed:
@@ -120,6 +124,8 @@ def title_of(column: str, done: Measurement) -> str:
         "width",
         "thickness",
         "misfit",
+        "height",
+        "neck_width",
         "rim_distance",
         "neighbour_distance",
         "centroid_z",

@@ -52,7 +52,8 @@ def save_outlines(
     background : int, optional
         The value that is no object, as for `measure_curvature`.
     sigma : float, optional
-        The scale to smooth over, in the unit of `spacing`. By default it follows each object.
+        The scale of the saved curvatures, in the unit of `spacing`. By default each point has
+        its own.
     axes, spacing, per_plane
         The layout of `labels`.
     overwrite : bool

@@ -33,10 +33,12 @@ def measure(
     labels: Stack,
     frames: Sequence[tuple[int, ...]] | None = None,
     only: Collection[int] | None = None,
+    table_sigma: float | None = None,
     **parameters: Any,
 ) -> Measurement:
-    """`parameters` are those of `measure_curvature`."""
+    """`parameters` are those of `measure_curvature`. `table_sigma` stands in for the default."""
     survey, calibration, image = checked_survey(labels, parameters)
+    survey.table_sigma = survey.sigma or table_sigma
     objects = survey.run(list, frames, only)
     table = survey.table(
         object_rows(objects, survey.grid), calibration.unit, calibration.frame_interval

@@ -113,7 +113,7 @@ def test_pure_noise_leaves_the_labels_as_they_are(rng, ndim):
     with collected_remarks() as heard:
         table = nc.measure_curvature(mask, image=rng.normal(size=mask.shape), stain="body")
     assert "no edge" in heard[0]
-    assert table.pop("edge_fraction")[0] == 0
+    assert table.pop("edge_fraction")[0] == table.pop("saturated_fraction")[0] == 0
     pd.testing.assert_frame_equal(table, nc.measure_curvature(mask))
 
 

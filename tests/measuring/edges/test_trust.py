@@ -136,7 +136,7 @@ def test_real_nuclei_with_ragged_labels_and_grainy_chromatin(data_folder):
             imread(data_folder / f"nuclei/{name}_{k}.png") for k in ("image", "labels")
         )
         with collected_remarks():
-            table = nc.measure_curvature(labels, image=image).query("perimeter > 50")
+            table = nc.measure_curvature(labels, image=image, sigma=6).query("perimeter > 50")
         assert max(table.curvature_max.max(), -table.curvature_min.min()) < 1
         assert (table.bending_energy * table.perimeter).max() < 10 * 4 * np.pi**2
 

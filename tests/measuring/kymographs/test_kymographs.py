@@ -44,7 +44,7 @@ def test_a_sliding_disc_with_a_missed_and_a_cut_frame():
     movie = disc_movie([25, 25, 0, 25, 25, 25], [74, 77, 80, 83, 86, 89])
     with collected_remarks() as remarks:
         found = nc.kymograph(movie, 1)
-    assert "cut by the border" in remarks[0]
+    assert "cut by the border" in remarks[-1]
     angles = np.arange(200) * np.pi / 100
     outside = np.array([74, 77, np.inf, 83, 86, 89])[:, None] + 25 * np.cos(angles) > 109
     for values in (found.curvature, found.speed, found.points[..., 0], found.points[..., 1]):

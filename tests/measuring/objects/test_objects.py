@@ -72,7 +72,7 @@ def test_a_hole_is_concave_and_a_neighbour_changes_nothing():
     assert (ring.label, core.label) == (7, 4_000_000_000)
     assert (ring.curvature_min, ring.curvature_max) == pytest.approx((-1 / 15, 1 / 40), rel=0.06)
     assert ring.concave_fraction == pytest.approx(15 / 55, abs=0.01)
-    assert core.curvature_mean == only_row(radius < 15).curvature_mean
+    assert core.curvature_mean == only_row(radius < 15, sigma=core.sigma).curvature_mean
 
 
 @pytest.mark.parametrize("spacing", [(1, 1), (1, 1, 1)])

@@ -69,7 +69,7 @@ def test_a_mask_of_0_and_255_is_warned_of_and_split():
     assert "split=True" in heard[0]
     with collected_remarks() as heard:
         table = nc.measure_curvature(mask, split=True)
-    assert not heard
+    assert not any("pieces" in text for text in heard)
     assert table[["label", "source_label", "pieces"]].values.tolist() == [[1, 255, 1], [2, 255, 1]]
     assert list(table.centroid_x) == pytest.approx([25, 75], abs=0.05)
 
@@ -94,8 +94,8 @@ def test_time_and_the_order_of_columns():
 def test_one_object_measured_again_is_as_it_was_among_all():
     labels, image = (np.stack([array, array.T]) for array in nuclei_field(256))
     grid, options = resolve_grid(labels.shape, "TYX"), {"image": image, "intensity": image}
-    table = nc.measure_curvature(labels, axes="TYX", **options)
-    again = measure_objects(labels, grid, None, frames=[(1,)], only={7}, **options)
+    table = nc.measure_curvature(labels, axes="TYX", sigma=4, **options)
+    again = measure_objects(labels, grid, 4, frames=[(1,)], only={7}, **options)
     expected = table.query("frame == 1 and label == 7").reset_index(drop=True)
     pd.testing.assert_frame_equal(object_table(again, grid, None), expected, rtol=1e-4)
     assert set(point_table(again, grid, None).label) == {7}

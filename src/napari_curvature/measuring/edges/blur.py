@@ -2,21 +2,20 @@
 
 import numpy as np
 
-from napari_curvature.measuring.edges.finding import NARROWEST, Approach
-from napari_curvature.measuring.geometry.boundary import Boundary, dot
+from napari_curvature.measuring.edges.search import NARROWEST, Approach
+from napari_curvature.measuring.geometry.boundary import dot
 from napari_curvature.measuring.geometry.reshaping import Shape
 from napari_curvature.measuring.geometry.surface_boundary import TENSOR_COLUMNS, TENSOR_ROWS
 
-# Undoing a blur at a scale finer than this many times its width would only raise the noise.
-_UNDONE_AT = 1.4
+# Undoing a blur at a scale finer than this many times its width would sharpen noise and texture.
+_UNDONE_AT = 2.5
 # However sharp the image, its pixels show no radius below this.
 _LEAST_RADIUS = 1.1
-_BLUNTINGS = 3
 
 
-def blur_shift(near: Approach[Shape], found: np.ndarray) -> np.ndarray:
+def blur_shift(near: Approach[Shape]) -> np.ndarray:
     """How far outward the true edge lies from the one that the image shows."""
-    boundary = near.boundary
+    boundary, found = near.boundary, near.found
     normals, blur = boundary.normals(), near.blur[:, boundary.owner]
     widths = np.maximum(_UNDONE_AT * np.sqrt(near.blur[-1]), near.widths)
     bending = boundary.smooth(boundary.bending(), widths, 2)
@@ -28,15 +27,6 @@ def blur_shift(near: Approach[Shape], found: np.ndarray) -> np.ndarray:
 def tightest_bend(near: Approach[Shape]) -> np.ndarray:
     """That each point can show: its radius is the blur's width."""
     return 1 / np.maximum(np.sqrt(near.blur[-1]), _LEAST_RADIUS)[near.boundary.owner]
-
-
-def blunted(boundary: Boundary, curvature: np.ndarray, tightest: np.ndarray) -> np.ndarray:
-    """What is too tight is handed to the points nearby, since the whole turn is real."""
-    for _ in range(_BLUNTINGS):
-        excess = curvature - np.clip(curvature, -tightest, tightest)
-        if excess.any():
-            curvature = curvature - excess + boundary.smooth(excess[None], NARROWEST)[0]
-    return curvature
 
 
 def _pull(bending: np.ndarray, normals: np.ndarray, blur: np.ndarray) -> np.ndarray:

@@ -14,6 +14,8 @@ from napari_curvature.measuring.geometry.boundary import (
 WAVES = np.geomspace(1e-3, np.pi, 400)
 GRAINS = (1.0, 2.0)
 """The widths at which scatter is read: that of photon noise, and that of texture."""
+RASTER = 0.25
+"""The noise of an exact mask's stairs."""
 # How far the noise is taken to be alike, by dimension: far enough for a few dozen samples.
 _ALIKE = {2: 32.0, 3: 6.0}
 # A lone step in brightness says nothing about the noise far from it, so power counts up to three
@@ -36,6 +38,11 @@ def noise_density(
         / (share + _WHOLE_PIECE)
         / _band_variance(width, ndim)
     )
+
+
+def raster_noise(normals: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    """Of an exact mask. Its stairs are as high as a voxel is along the normal."""
+    return RASTER * np.maximum(spacing**2 @ normals**2, 1)
 
 
 def passed(width: float, order: int = 1) -> np.ndarray:

@@ -6,6 +6,7 @@ from napari_curvature.engine.grid import Region
 from napari_curvature.engine.sampling import sample_windows
 from napari_curvature.kernels.jit import kernel
 from napari_curvature.measuring.edges.profiles import Window
+from napari_curvature.measuring.edges.saturation import clipping_level
 from napari_curvature.measuring.frames import Frame, corner_of
 
 _SAMPLE = 2**18
@@ -22,6 +23,9 @@ class Pixels:
         values = values[known & (values != 0) if self._padded else known]
         low, high = (0, 0) if self.is_blank else np.percentile(values, [1, 99.9])
         self.low, self.span = float(low), float(high - low) or 1.0
+        clipped = None if self.is_blank else clipping_level(values)
+        self.ceiling = None if clipped is None else (clipped - self.low) / self.span
+        """The level in its windows at which the detector clipped the light, if it did."""
 
     def window(self, region: Region) -> Window:
         raw = self._frame[region]

@@ -1,15 +1,15 @@
-"""How far each point of a smooth boundary is from the edge, and how surely. Lengths are in pixels.
+"""Sub-pixel localisation of the edge from a smooth boundary, and its noise. Lengths are in pixels.
 
-The response's height is as noisy as its slope, but says nothing about the shape. So its scatter
-along the boundary measures what noise and texture do to the position.
+One step of Newton's method finds the peak of the matched filter. The response's height is as noisy
+as its slope, but says nothing about the shape. So its scatter along the boundary measures what
+noise and texture do to the position.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from napari_curvature.measuring.edges.finding import FAINTEST, NARROWEST, Approach, bridged
-from napari_curvature.measuring.edges.noise import GRAINS, noise_density
+from napari_curvature.measuring.edges.noise import GRAINS, RASTER, noise_density
 from napari_curvature.measuring.edges.profiles import Window
 from napari_curvature.measuring.edges.responses import (
     STEPS,
@@ -18,6 +18,7 @@ from napari_curvature.measuring.edges.responses import (
     step_sizes,
     without_glare,
 )
+from napari_curvature.measuring.edges.search import FAINTEST, NARROWEST, Approach, bridged
 from napari_curvature.measuring.geometry.boundary import (
     Boundary,
     averaged,
@@ -28,13 +29,11 @@ from napari_curvature.measuring.geometry.boundary import (
 )
 from napari_curvature.measuring.geometry.reshaping import Shape
 
-# Densities of position noise: of a mask's outline; what sampling leaves in a perfect image; and
-# what it leaves of a ridge between coarse planes, per fourth power of their distance.
-_MASK_NOISE, _LEAST_NOISE, _PLANE_NOISE = 0.25, 2e-4, 0.008
-# A mask often takes in a speck, so beside glare it is doubted too: by a few pixels over a few.
+# Densities of position noise: what sampling leaves in a perfect image; and what it leaves of a
+# ridge between coarse planes, per fourth power of their distance.
+_LEAST_NOISE, _PLANE_NOISE = 2e-4, 0.008
+# Beside a far brighter speck the edge may be off by a few pixels over a few.
 _GLARE_NOISE = 30.0
-# So is a place where the edge is higher by this share than within half the radius, in these limits.
-_SPECK, _AROUND = 0.3, (4, 10)
 # A step's brightness is read through a bell this many samples wide, this many widths down its
 # flank. Where the stain is even, that saves this share of the position's noise.
 _BELL, _LEAN, _SAVED = 1.8, 0.7, 0.48
@@ -42,9 +41,10 @@ _BELL, _LEAN, _SAVED = 1.8, 0.7, 0.48
 # and is compared over half the radius, up to this far.
 _EVEN, _FURTHEST = 2.5, 20.0
 # White noise may read this much higher at the coarser grain by chance.
-_WHITE = 1.5
-# Texture lies on one side of the edge, so only this share of its scatter shifts the position.
-_SHIFTS = 0.5
+_WHITE = 2.0
+# What exceeds that is texture. Its power lies mostly at still coarser grains, and counts this
+# many times.
+_TEXTURE = 7.0
 # A step of Newton's method is at most this many filter widths: rarely, or it would be biased.
 _LONGEST = 2.0
 # An edge shows where this many samples of it stand this far above their noise.
@@ -69,8 +69,8 @@ def place_edge(near: Approach[Shape], image: Window, stain: str) -> Edge:
     normals, blur, owner = boundary.normals(), near.blur[:, boundary.owner], boundary.owner
     steps = step_sizes(blur, normals)
     profiles, known = image.profiles(boundary.points, normals, steps, 1 + TAPS)
-    profiles, dazzled = without_glare(boundary, profiles, stain)
-    found = found & ~dazzled
+    profiles, outshone = without_glare(boundary, profiles, stain)
+    found = found & ~outshone
     filters = filters_for(stain, STEPS, 1)
     before, here, after = (filters @ profiles).astype(float)
     sharpness = mean_nearby(boundary, 2 * here - before - after, found, near.widths)
@@ -81,30 +81,29 @@ def place_edge(near: Approach[Shape], image: Window, stain: str) -> Edge:
     slope_noise = np.linalg.norm(filters[2] - filters[0]) / 2 / np.linalg.norm(filters[1])
     # A ridge is lower where the blur is wider, which is no noise.
     even = np.sqrt(dot(blur, normals**2)) + 1e-6 if stain == "membrane" else 1.0
-    fine, coarse = (noise_density(boundary, here * even, found, width) for width in GRAINS)
-    noise = (fine + _SHIFTS * np.maximum(coarse - fine, 0)) * (slope_noise * gain / even) ** 2
+    fine = noise_density(boundary, here * even, found, GRAINS[0])
+    noise = fine * (slope_noise * gain / even) ** 2
     height = mean_nearby(boundary, here * even, found, NARROWEST)
     visible = found & (height > _SHOWS * np.sqrt(fine / _GLANCE))
     if stain == "membrane":
         noise += _PLANE_NOISE * (np.maximum(image.spacing**2 - 1, 0) @ normals**2) ** 2
     else:
         # Texture and halos vary far more at the coarser grain, and white noise alike at both.
-        white = noise * np.minimum(_WHITE * fine / (coarse + 1e-30), 1) ** 4
+        texture = noise_density(boundary, here, found, GRAINS[1]) / (_WHITE * fine + 1e-30)
+        white = noise / np.maximum(texture, 1) ** 4
+        noise *= 1 + _TEXTURE * _WHITE * np.maximum(texture - 1, 0)
         move, trust = _to_one_level(
             boundary, profiles, stain == "body", offsets / steps, found, white / steps**2
         )
         offsets, noise = offsets + move * steps, noise * (1 - _SAVED * trust)
     # Jags of a pixel or two are no shape, even in an image without noise, such as a drawn mask.
     noise = found * np.maximum(noise, noise_density(boundary, offsets, found, GRAINS[0]))
-    usual = mean_nearby(boundary, height, found, np.clip(boundary.radii / 2, *_AROUND))
-    scatter = _SHOWS * np.sqrt(fine / averaged(boundary, NARROWEST))
-    speck = np.clip((height - scatter) / np.maximum(usual, 1e-9) - 1, 0, _SPECK) / _SPECK
-    noise += _GLARE_NOISE * np.maximum(speck**4 * found * (stain == "body"), dazzled)
+    noise += _GLARE_NOISE * outshone
     back = dot(near.origins - boundary.points, normals)
     # Where it is all there is, the mask is as uneven as it proved to be elsewhere.
     mean, square = (piece_means(boundary, row, found * boundary.weights) for row in (back, back**2))
-    doubt = abs(square - mean**2)[owner]
-    noise = noise + np.where(found, _LEAST_NOISE, _MASK_NOISE + doubt)
+    unevenness = abs(square - mean**2)[owner]
+    noise = noise + np.where(found, _LEAST_NOISE, RASTER + unevenness)
     return Edge(bridged(boundary, back, offsets, found), noise, found, visible)
 
 

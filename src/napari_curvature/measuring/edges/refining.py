@@ -2,29 +2,52 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_curvature.measuring.edges.blur import blunted, blur_shift, tightest_bend
-from napari_curvature.measuring.edges.finding import NARROWEST, approach_edge
+from napari_curvature.measuring.edges.blur import blur_shift, tightest_bend
+from napari_curvature.measuring.edges.noise import raster_noise
 from napari_curvature.measuring.edges.placing import place_edge
 from napari_curvature.measuring.edges.profiles import Window
-from napari_curvature.measuring.edges.scales import at_fixed_scale, at_local_scale, error_bars
-from napari_curvature.measuring.edges.witness import mask_offsets, stair_noise
-from napari_curvature.measuring.geometry.boundary import dot, piece_means, piece_starts
+from napari_curvature.measuring.edges.search import NARROWEST, SLIGHT, Approach, approach_edge
+from napari_curvature.measuring.edges.shrinkage import (
+    Estimate,
+    error_bars,
+    local_curvature,
+    mask_offsets,
+)
+from napari_curvature.measuring.geometry.boundary import (
+    Boundary,
+    dot,
+    piece_means,
+    piece_starts,
+)
 from napari_curvature.measuring.geometry.outline_boundary import Strands
 from napari_curvature.measuring.geometry.reshaping import (
     Shape,
     added_curvature,
     curvature_of,
     reshaped,
+    uncrossed,
 )
 from napari_curvature.measuring.geometry.samples import Samples
-from napari_curvature.measuring.geometry.surface_boundary import (
-    Mesh,
-    principal_spread,
-)
+from napari_curvature.measuring.geometry.surface_boundary import Mesh, principal_spread
 from napari_curvature.measuring.masks.surface import areas_and_angle_deficits, surface_values
+
+# In pixels: the width over which a shared wall is held to its crest.
+_WALL = 2.0
+
+
+class Fit(NamedTuple):
+    """A piece, and what taking it to the table's scale needs. All but `samples` is in pixels."""
+
+    samples: Samples
+    unshrunk: np.ndarray | None = None
+    """Its curvature with all the noise. A mask's is that of its points."""
+    noise: np.ndarray | None = None
+    """The density of the noise in the edge's place."""
+    blur: float = 0.0
 
 
 def pixel_size(spacing: Sequence[float] | np.ndarray) -> float:
@@ -34,11 +57,9 @@ def pixel_size(spacing: Sequence[float] | np.ndarray) -> float:
 
 def strands_of(contours: Sequence[tuple[np.ndarray, bool]], pixel: float) -> Strands:
     """The outlines of masks, without their stairs."""
-    points = np.concatenate([points for points, _ in contours]).T / pixel
-    starts = np.cumsum([0, *(len(points) for points, _ in contours)])
-    rough = Strands(points, starts, np.array([closed for _, closed in contours]))
-    even = rough.evened(points[:0])[0]
-    return even.moved(even.smooth(even.points, NARROWEST, 2, positions=True))
+    rough = Strands.of([(points / pixel, closed) for points, closed in contours])
+    even = rough.evened(rough.points[:0])[0]
+    return even.moved(even.smooth(even.points, SLIGHT, 2, positions=True))
 
 
 def mesh_of(piece: Samples, pixel: float) -> Mesh:
@@ -47,15 +68,10 @@ def mesh_of(piece: Samples, pixel: float) -> Mesh:
 
 
 def refine(
-    boundary: Shape,
-    own: np.ndarray,
-    labels: Window,
-    image: Window,
-    stain: str,
-    sigma: float | None,
-) -> list[Samples | None]:
-    """Samples for each piece, whose labels are `own`; None where the image shows no edge,
-    or only one that would tangle the piece."""
+    boundary: Shape, own: np.ndarray, labels: Window, image: Window, stain: str
+) -> list[Fit | None]:
+    """A fit for each piece, whose labels are `own`; None where the image shows no edge, or only
+    one that would tangle the piece."""
     pixel = pixel_size(image.spacing)
     labels, image = (replace(part, spacing=part.spacing / pixel) for part in (labels, image))
     contacts = labels.neighbours(boundary.points, boundary.normals(), own[boundary.owner])
@@ -64,57 +80,81 @@ def refine(
     near = approach_edge(boundary, image, stain, (contacts == 0) | (stain == "membrane"), depths)
     if not near.found.any():
         return [None] * len(own)
-    edge, boundary = place_edge(near, image, stain), near.boundary
-    shift = blur_shift(near, edge.found)
+
+    def neighbours(moved: Shape) -> np.ndarray:
+        # Masks that stop short of a membrane do so on both of its sides.
+        normals = moved.normals()
+        gap = 2 * np.maximum(dot(moved.points - near.origins, normals), 0) * (stain == "membrane")
+        return labels.neighbours(near.origins, normals, own[moved.owner], gap)
+
+    if (apart := uncrossed(near.boundary, own, neighbours(near.boundary))) is not near.boundary:
+        apart, carried = apart.evened(np.vstack([near.origins, near.found]))
+        near = replace(near, boundary=apart, origins=carried[:-1], found=carried[-1] > 0.5)
+    edge, shift = place_edge(near, image, stain), blur_shift(near)
     offsets = edge.offsets + shift
-    on_mask = dot(near.origins - boundary.points, boundary.normals())
-    seen = curvature_of(boundary) + added_curvature(boundary, offsets)
-    dispute = added_curvature(boundary, mask_offsets(boundary, on_mask - offsets))
-    witnesses = np.array([seen, dispute])
-    noises = np.array([edge.noise, stair_noise(boundary, image.spacing)])
-    if sigma is None:
-        estimate = at_local_scale(boundary, witnesses, noises)
-    else:
-        estimate = at_fixed_scale(boundary, witnesses, noises, sigma / pixel)
-    tightest = tightest_bend(near)
-    wanted = blunted(boundary, estimate.curvature, tightest)
-    scales = np.exp(piece_means(boundary, np.log(estimate.scale), boundary.weights))
-    final, sound = reshaped(boundary, wanted, offsets, scales).untangled()
+    estimate = _estimate(near, offsets, edge.noise, image.spacing)
+    scales = np.exp(piece_means(near.boundary, np.log(estimate.scale), near.boundary.weights))
+    final = reshaped(near.boundary, estimate.curvature, offsets, scales)
+    touched = neighbours(final)
+    if isinstance(final, Mesh) and stain == "membrane" and touched.any():
+        # A surface is measured without its neighbours, but both sides of a wall see one crest.
+        normals = final.normals()
+        crest = near.boundary.points + edge.offsets * near.boundary.normals()
+        beyond = final.smooth(dot(final.points - crest, normals)[None] * (touched > 0), _WALL)[0]
+        final = final.moved(final.points - np.maximum(beyond, 0) * normals)
+    final, sound = uncrossed(final, own, touched).untangled(near.origins)
     # What is reported is the curvature of what is returned, without its triangles' own noise.
-    # But a given scale means what it says, even where it is too wide for the shape to follow.
-    left = 0 if sigma else final.smooth((curvature_of(final) - wanted)[None], NARROWEST)[0]
-    curvature = wanted + left
-    curvature, normals = np.clip(curvature, -tightest, tightest), final.normals()
-    # Masks that stop short of a membrane do so on both of its sides.
-    gap = 2 * np.maximum(dot(final.points - near.origins, normals), 0) * (stain == "membrane")
+    left = final.smooth((curvature_of(final) - estimate.curvature)[None], NARROWEST)[0]
+    tightest = tightest_bend(near)
+    curvature = np.clip(estimate.curvature + left, -tightest, tightest)
     extras = {
         "curvature_error": error_bars(final, estimate.variance, curvature) / pixel,
-        "neighbour": labels.neighbours(near.origins, normals, own[final.owner], gap),
+        "neighbour": touched,
         "on_edge": edge.visible,
         "scale": estimate.scale * pixel,
     }
     # The end of a cut outline moves along its normal, which may lead out of the image.
-    points, curvature = image.held_inside(final.points).T * pixel, curvature / pixel
-    weights = final.weights * pixel ** (len(normals) - 1)
-    pieces: list[Samples | None] = []
+    points, normals = image.held_inside(final.points).T * pixel, final.normals().T
+    weights = final.weights * pixel ** (len(final.points) - 1)
+    fits: list[Fit | None] = []
     starts = [*piece_starts(final), len(final.owner)]
     for number, part in enumerate(map(slice, starts[:-1], starts[1:])):
         piece = Samples(
             points[part],
             weights[part],
-            {"curvature": curvature[part]},
-            sigma or float(scales[number] * pixel),
+            {"curvature": curvature[part] / pixel},
+            float(scales[number] * pixel),
             extras={name: values[part] for name, values in extras.items()},
-            normals=normals.T[part],
+            normals=normals[part],
             blur_shift=shift[part] * pixel,
         )
-        if isinstance(final, Strands):
-            piece.closed = bool(final.closed[number])
-        elif isinstance(final, Mesh):
-            spread = principal_spread(final.smooth(final.bending()[1:], NARROWEST, 2), normals)
-            spread = np.minimum(spread / pixel, tightest / pixel - abs(curvature))
-            piece.values = surface_values(curvature + spread, curvature - spread)
-            piece.weights, deficits = areas_and_angle_deficits(points, final.faces)
-            piece.faces, piece.total_gaussian = final.faces[:, ::-1], deficits @ (1 - final.cut())
-        pieces.append(piece if sound[number] and edge.found[part].any() else None)
-    return pieces
+        _add_topology(piece, final, number, tightest / pixel, pixel)
+        blur = float(np.sqrt(near.blur[-1, number]))
+        fit = Fit(piece, estimate.unshrunk[part], estimate.noise[part], blur)
+        fits.append(fit if sound[number] and edge.found[part].any() else None)
+    return fits
+
+
+def _estimate(
+    near: Approach[Shape], offsets: np.ndarray, noise: np.ndarray, spacing: np.ndarray
+) -> Estimate:
+    boundary, normals = near.boundary, near.boundary.normals()
+    edge = curvature_of(boundary) + added_curvature(boundary, offsets)
+    to_mask = mask_offsets(boundary, dot(near.origins - boundary.points, normals) - offsets)
+    difference = added_curvature(boundary, to_mask)
+    return local_curvature(boundary, edge, difference, noise, raster_noise(normals, spacing))
+
+
+def _add_topology(
+    piece: Samples, boundary: Boundary, number: int, tightest: np.ndarray, pixel: float
+) -> None:
+    """Whether an outline is closed; or a surface's faces, and the curvatures that need them."""
+    if isinstance(boundary, Strands):
+        piece.closed = bool(boundary.closed[number])
+    elif isinstance(boundary, Mesh):
+        mean, tensor = piece.values["curvature"], boundary.bending()[1:]
+        spread = principal_spread(boundary.smooth(tensor, NARROWEST, 2), boundary.normals())
+        spread = np.minimum(spread / pixel, tightest - abs(mean))
+        piece.values = surface_values(mean + spread, mean - spread)
+        piece.weights, deficits = areas_and_angle_deficits(piece.points, boundary.faces)
+        piece.faces, piece.total_gaussian = boundary.faces[:, ::-1], deficits @ (1 - boundary.cut())

@@ -17,12 +17,12 @@ STEPS, TAPS = 3, 10
 _WIDER, _SHARPEST, _WIDEST = 0.8, 0.8, 4.0
 # Glare is this many contrasts above a piece's mean profile, and this many noise widths. It hides
 # the edge from points this many samples away.
-_GLARE, _GLARE_NOISE, _DAZZLES = 1.0, 3.0, 8
+_GLARE, _GLARE_NOISE, _GLARE_REACH = 1.0, 3.0, 8
 
 
 def without_glare(boundary: Boundary, raw: np.ndarray, stain: str) -> tuple[np.ndarray, np.ndarray]:
     """Profiles without what is far brighter than the object, such as a speck, a fibre or a
-    neighbour, whose edge would outshine its own; and the points that this dazzles."""
+    neighbour, whose edge would outshine its own; and the points that it outshines."""
     profiles, middle = raw, len(raw) // 2
     if stain != "body":
         return raw, np.zeros(raw.shape[1], bool)
@@ -35,7 +35,7 @@ def without_glare(boundary: Boundary, raw: np.ndarray, stain: str) -> tuple[np.n
         noise = np.add.reduceat(jitter, starts) / counts / 2
         ceiling = means.max(axis=0) + _GLARE * np.ptp(means, axis=0) + _GLARE_NOISE * noise
         profiles = np.minimum(profiles, ceiling.astype(np.float32)[boundary.owner])
-    near = slice(middle - _DAZZLES, middle + _DAZZLES + 1)
+    near = slice(middle - _GLARE_REACH, middle + _GLARE_REACH + 1)
     return profiles, np.logical_or.reduce(raw[near] > profiles[near])
 
 

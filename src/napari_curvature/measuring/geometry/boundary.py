@@ -56,8 +56,9 @@ class Boundary(Protocol):
     def moved(self, points: np.ndarray) -> Self:
         """The same pieces through other points."""
 
-    def untangled(self) -> tuple[Self, np.ndarray]:
-        """Without its folds, as far as they can be undone; and whether each piece is sound."""
+    def untangled(self, origins: np.ndarray) -> tuple[Self, np.ndarray]:
+        """Without its folds, as far as they can be undone; and whether each piece is sound.
+        `origins` are where its points were while it had none."""
 
     def evened(self, carried: np.ndarray) -> tuple[Self, np.ndarray]:
         """The same pieces with evenly spread points, and the rows `carried` at those."""

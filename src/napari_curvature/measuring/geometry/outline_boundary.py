@@ -1,6 +1,7 @@
 """Many 2D outlines end to end in one array, so that each step costs one call for all."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +18,8 @@ from napari_curvature.measuring.geometry.line_filters import (
 )
 
 _FEWEST_POINTS = 8
+# Undoing a loop is tried this many times, each over about this many more points.
+_MENDINGS, _MENDED = 8, 2.0
 
 
 @dataclass
@@ -27,6 +30,13 @@ class Strands:
     starts: np.ndarray
     """Where each outline begins, and last the number of points."""
     closed: np.ndarray
+
+    @classmethod
+    def of(cls, lines: Sequence[tuple[np.ndarray, bool]]) -> "Strands":
+        """From each outline's (n, 2) points, and whether it is closed."""
+        points = np.ascontiguousarray(np.concatenate([points for points, _ in lines]).T)
+        starts = np.cumsum([0, *(len(points) for points, _ in lines)])
+        return cls(points, starts, np.array([closed for _, closed in lines]))
 
     @cached_property
     def owner(self) -> np.ndarray:
@@ -78,8 +88,16 @@ class Strands:
     def moved(self, points: np.ndarray) -> "Strands":
         return replace(self, points=np.ascontiguousarray(points))
 
-    def untangled(self) -> tuple["Strands", np.ndarray]:
-        return self, ~_crosses_itself(self.points, self.starts)
+    def untangled(self, origins: np.ndarray) -> tuple["Strands", np.ndarray]:
+        """Points near a crossing go back to their `origins`, over a stretch that grows."""
+        strands, loose = self, np.zeros(len(self.owner), bool)
+        for _ in range(_MENDINGS):
+            if not (crossing := _crossings(strands.points, self.starts)).any():
+                break
+            loose = self.smooth((loose | crossing)[None], _MENDED)[0] > 0.01
+            back = self.smooth(loose[None], _MENDED) * (origins - strands.points)
+            strands = strands.moved(strands.points + back)
+        return strands, np.bincount(self.owner, crossing) == 0
 
     def evened(self, carried: np.ndarray) -> tuple["Strands", np.ndarray]:
         rows, starts = _evened(
@@ -130,9 +148,10 @@ def _normals_lengths_turns(
 
 
 @kernel
-def _crosses_itself(points: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    crossed, y, x = np.zeros(len(starts) - 1, np.bool_), points[0], points[1]
-    for piece in range(len(crossed)):
+def _crossings(points: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The points at which a piece crosses itself."""
+    crossed, y, x = np.zeros(points.shape[1], np.bool_), points[0], points[1]
+    for piece in range(len(starts) - 1):
         last, longest = starts[piece + 1] - 1, 1e-9
         for i in range(starts[piece], last):
             longest = max(longest, math.hypot(y[i + 1] - y[i], x[i + 1] - x[i]))
@@ -142,7 +161,8 @@ def _crosses_itself(points: np.ndarray, starts: np.ndarray) -> np.ndarray:
                 by, bx, cy, cx = y[j + 1] - y[j], x[j + 1] - x[j], y[j] - y[i], x[j] - x[i]
                 turn = ay * bx - ax * by
                 along_a, along_b = (cy * bx - cx * by) * turn, (cy * ax - cx * ay) * turn
-                crossed[piece] |= 0 < along_a < turn**2 and 0 < along_b < turn**2
+                if 0 < along_a < turn**2 and 0 < along_b < turn**2:
+                    crossed[i] = crossed[j] = True
                 # Sides that are far away cannot come near within the next few.
                 j += max(int(math.sqrt(cy * cy + cx * cx) / longest) - 2, 1)
     return crossed

@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
+from scipy.spatial import KDTree
 
 from napari_curvature.kernels.jit import kernel
 from napari_curvature.measuring.geometry.boundary import Boundary, dot, mean_nearby
@@ -22,6 +23,10 @@ _STEPS, _LONGEST, _TOLERANCE, _MOST_ITERATIONS = 3, 8.0, 1e-3, 500
 _STRETCH = 1.25
 # A cut takes after the points this near.
 _BESIDE = 2.0
+# Crossings are undone in this many rounds, by moves that are smoothed over this width.
+_UNCROSSINGS, _MOVE_WIDTH = 4, 2.5
+# An overlap of less than this is not looked at again.
+_TOUCHING = 0.1
 
 
 def curvature_of(boundary: Boundary) -> np.ndarray:
@@ -56,6 +61,29 @@ def reshaped(
         missing = (ndim - 1) * (curvature * shrunk - curvature_of(boundary)) * (1 - boundary.cut())
         force = (missing + hold * away) * boundary.weights * normals
         boundary = boundary.moved(boundary.points + np.clip(solve(force), -_LONGEST, _LONGEST))
+    return boundary
+
+
+def uncrossed(boundary: Shape, labels: np.ndarray, neighbours: np.ndarray) -> Shape:
+    """Where two pieces overlap, both go back to the middle. `labels` has that of each piece, and
+    `neighbours` the label that each point touches."""
+    own = labels[boundary.owner]
+    shared = np.flatnonzero(np.isin(neighbours, labels))
+    if not len(shared):
+        return boundary
+    # With the label as a further coordinate, the nearest point is one of that label.
+    far = np.ptp(boundary.points)
+    keys, wanted = (far * np.searchsorted(np.unique(labels), row) for row in (own, neighbours))
+    suspects = shared
+    for _ in range(_UNCROSSINGS):
+        points, normals, overlap = boundary.points, boundary.normals(), np.zeros(len(own))
+        tree = KDTree(np.vstack([points, keys]).T[shared], balanced_tree=False, compact_nodes=False)
+        distance, nearest = tree.query(np.vstack([points, wanted]).T[suspects])
+        here, facing = suspects[distance < far], shared[nearest[distance < far]]
+        inward = (normals[:, facing] - normals[:, here]) / 2
+        overlap[here] = np.maximum(dot(points[:, facing] - points[:, here], inward), 0)
+        boundary = boundary.moved(points - boundary.smooth(overlap / 2 * normals, _MOVE_WIDTH))
+        suspects = np.flatnonzero(overlap > _TOUCHING)
     return boundary
 
 

@@ -26,6 +26,10 @@ class Samples:
     """Outward, and shaped like `points`. A drawn path has none."""
     blur_shift: np.ndarray | float = 0.0
     """How far outward each point lies from the edge that the blurred image shows."""
+    at_scale: dict[str, np.ndarray] | None = None
+    """`values` at the scale `sigma`, which the table sums up, if they have a scale of their own."""
+    finest_sigma: float = np.nan
+    """The finest scale that its pixels, blur and noise support."""
 
 
 @dataclass
@@ -51,3 +55,5 @@ class Measured:
     """The centroid of its mask, likewise."""
     first_piece: int = 0
     """What its pieces are numbered from. It tells apart the walls or sheets of one label."""
+    saturated: float = np.nan
+    """The share of its boundary at which the image is clipped."""

@@ -154,7 +154,7 @@ class Mesh:
     def moved(self, points: np.ndarray) -> "Mesh":
         return replace(self, points=np.ascontiguousarray(points))
 
-    def untangled(self) -> tuple["Mesh", np.ndarray]:
+    def untangled(self, origins: np.ndarray) -> tuple["Mesh", np.ndarray]:
         """Vertices near a fold go to their neighbours' mean, over a patch that grows."""
         mesh, loose = self, np.zeros(len(self.owner), bool)[None]
         for _ in range(_MENDINGS):

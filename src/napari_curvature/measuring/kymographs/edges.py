@@ -49,7 +49,10 @@ def edges_of(one: Measured) -> list[Edge]:
     return [
         Edge(
             piece.points[::-1] @ [1j, 1],
-            {name: row[::-1] for name, row in (piece.values | piece.intensities).items()},
+            {
+                k: row[::-1]
+                for k, row in ((piece.at_scale or piece.values) | piece.intensities).items()
+            },
             piece.sigma,
             piece.closed,
         )

@@ -68,7 +68,7 @@ def kymograph(
         The value that is no object, as for `measure_curvature`.
     sigma : float, optional
         The scale to smooth the outline over, in the unit of `spacing`. By default it follows
-        the object and the noise.
+        the object's size, and is one for all frames. Set it to compare cells.
     band_width : float, optional
         The width of the band that `intensity` is averaged over, in the unit of `spacing`.
         By default it is 4 pixels.
@@ -149,7 +149,16 @@ def kymograph(
         advance.protrusions(least), key=lambda row: (row["start_frame"], row["position"])
     )
     return Kymograph(
-        label, maps, places, np.arange(count), unit or "px", interval, closed, least, tuple(events)
+        label,
+        maps,
+        places,
+        np.arange(count),
+        unit or "px",
+        interval,
+        closed,
+        least,
+        tuple(events),
+        sigma=next((edges[0].sigma for edges in frames.values()), np.nan),
     )
 
 

@@ -39,6 +39,8 @@ class Kymograph:
         Whether the positions go all the way round, or along an open edge.
     min_height : float
         The least height of a protrusion that was looked for, in `unit`.
+    sigma : float
+        The scale of `curvature`, in `unit`.
     """
 
     label: int
@@ -50,6 +52,7 @@ class Kymograph:
     closed: bool = True
     min_height: float = np.nan
     _events: tuple[dict[str, Any], ...] = ()
+    sigma: float = np.nan
 
     def __repr__(self) -> str:
         return f"<Kymograph of label {self.label}: {', '.join(self.maps)} {self.speed.shape}>"

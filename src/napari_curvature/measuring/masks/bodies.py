@@ -61,6 +61,18 @@ def bodies_of(frame: Frame, numbered: bool) -> list[Body]:
     return bodies
 
 
+def thickness_of(voxels: np.ndarray, sizes: np.ndarray) -> float:
+    """The volume over the area of one side, which follows from its shadows along the axes."""
+    shape = voxels.max(axis=0) + 2
+    keys = np.ravel_multi_index(tuple(voxels.T), tuple(shape))
+    ends = [
+        (keys[np.minimum(np.searchsorted(keys, keys + step), len(keys) - 1)] != keys + step).sum()
+        for step in np.cumprod([1, *shape[:0:-1]])[::-1]
+    ]
+    # A plane has the length of the shadows' vector, and a ball 1.15 times it.
+    return float(len(keys) / (1.1 * np.linalg.norm(np.array(ends) / sizes)))
+
+
 def forward_steps(ndim: int) -> np.ndarray:
     """To the half of a voxel's neighbours that come after it."""
     return np.array(list(itertools.product((-1, 0, 1), repeat=ndim))[3**ndim // 2 + 1 :])

@@ -1,5 +1,6 @@
 """Which objects a frame of labels holds, and where: found block by block."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -11,6 +12,8 @@ from napari_curvature.engine.grid import Region
 from napari_curvature.engine.plans import plan_blocks
 from napari_curvature.engine.progress import run_tasks
 from napari_curvature.measuring.frames import BYTES_PER_VOXEL, corner_of, relative, union
+
+_COUNTED, _SLAB = 400, 2**20
 
 
 def bounding_boxes(
@@ -24,6 +27,18 @@ def bounding_boxes(
         for label, box in found.items():
             boxes[label] = union([boxes[label], box]) if label in boxes else box
     return boxes
+
+
+def voxel_counts(read: Callable[[Region], np.ndarray], boxes: dict[int, Region]) -> list[int]:
+    """Of an even sample of the labels. A large box is read in slabs."""
+
+    def count(label: int) -> int:
+        first, *others = boxes[label]
+        step = max(_SLAB // math.prod(part.stop - part.start for part in others), 1)
+        slabs = (slice(k, min(k + step, first.stop)) for k in range(first.start, first.stop, step))
+        return sum(int(np.count_nonzero(read((slab, *others)) == label)) for slab in slabs)
+
+    return [count(label) for label in sorted(boxes)[:: len(boxes) // _COUNTED + 1]]
 
 
 def whole_numbers(labels: np.ndarray) -> np.ndarray:

@@ -34,9 +34,9 @@ def find_outlines(
     return long_enough, 1 if len(contours) == 1 else count_parts(mask)
 
 
-def measure_outline(contour: Contour, spacing: Sequence[float], sigma: float | None) -> Samples:
+def measure_outline(contour: Contour, spacing: Sequence[float]) -> Samples:
     grain = math.hypot(*spacing) / math.sqrt(2)
-    piece = trace(*contour, grain, sigma)
+    piece = trace(*contour, grain, None)
     error = _ROUNDING / grain * (grain / piece.sigma) ** 2.5
     piece.extras["curvature_error"] = np.full(len(piece.weights), error)
     return piece

@@ -29,9 +29,10 @@ _FEWEST_VOXELS, _FEWEST_PLANES = 60, 3
 
 
 def measure_surface(
-    mask: np.ndarray, spacing: Sequence[float], sigma: float | None
+    mask: np.ndarray, spacing: Sequence[float], table_scale: float
 ) -> list[Samples]:
-    """`mask` has a margin of False on every side but where the image ends."""
+    """The mesh keeps the detail at `table_scale`. `mask` has a margin of False on every side but
+    where the image ends."""
     sizes = np.array(spacing)
     sides = [[np.take(mask, end, axis).any() for end in (0, -1)] for axis in range(3)]
     cut = np.array(sides)
@@ -39,12 +40,12 @@ def measure_surface(
         return []
     if mask.all() or min(mask.shape) < 2:
         return []
-    sigma = sigma or _automatic_scale(mask, sizes)
+    sigma = _automatic_scale(mask, sizes)
     # Room for the blur to fade, and for the curvature's stencil.
     margins = np.ceil(np.minimum(2 * sigma / sizes, mask.shape) + 5).astype(int)
     volume = np.pad(mask.astype(np.float32), margins[:, None], "edge")
     box = tuple(slice(m, m + n) for m, n in zip(margins, mask.shape, strict=True))
-    light = np.clip(0.42 * sigma / sizes, 0.6, None)
+    light = np.clip(0.42 * min(sigma, table_scale) / sizes, 0.6, None)
     once = gaussian_smooth(volume, light)
     # Adding back what a second blur removes undoes the shrinking of the first.
     sharp = (2 * once - gaussian_smooth(once, light))[box]

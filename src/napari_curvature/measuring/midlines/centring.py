@@ -17,8 +17,8 @@ from napari_curvature.measuring.geometry.open_smoothing import MOST_SCALE, faire
 from napari_curvature.measuring.midlines.course import Course
 
 _ROUNDS, _FEWEST_POINTS = 4, 12
-# In voxels: how far rounding moves a middle, and how far a smooth line may stray from the middles.
-_ROUNDING, _STRAY = 0.3, 0.27
+# In voxels: how far rounding moves a middle.
+_ROUNDING = 0.3
 # In radii: a side that is further from the line belongs to a branch; and the tightest bend with
 # which the line goes on into a pole.
 _SIDE, _TIGHTEST = 1.5, 4.0
@@ -62,7 +62,7 @@ class Sides:
 
 
 def centred(
-    course: Course, sides: Sides, depth: np.ndarray, sizes: np.ndarray, sigma: float | None
+    course: Course, sides: Sides, depth: np.ndarray, sizes: np.ndarray, sigma: float
 ) -> Middle:
     closed, step, voxel = course.closed, max(1.0, course.radius / 6), sizes.max()
     finest, body = max(2.5 * voxel, 0.8 * course.radius), (depth > 0).astype(np.float32)
@@ -83,9 +83,8 @@ def centred(
         middles, radii, seen = _middles(line, sides, reach, closed, spacing / voxel)
         # Where the body swells, its middle is known less well.
         weights = np.where(seen, 1, _UNSEEN) * (course.radius / reach) ** 2
-        scale = (sigma or finest) / spacing
-        if sigma is None and turn == _ROUNDS - 1:
-            scale = _widest_scale(middles, weights, scale, closed, _STRAY * voxel)
+        # A stiff line would lose the middle on the way, so only the last round is at the scale.
+        scale = (sigma if turn == _ROUNDS - 1 else finest) / spacing
         line = _faired(middles, weights, min(scale, _stiffest(line)), closed)
     noise = np.random.default_rng(0).normal(size=(len(line), 24))
     noise *= _ROUNDING * voxel * np.sqrt(voxel / spacing)
@@ -93,7 +92,7 @@ def centred(
     chance = np.diff(_faired(noise, weights, scale / 2, closed, 1), 2, axis=0) - bends * spacing**2
     finer = _faired(middles, weights, scale / 2, closed)
     core, lost = line, _lost(line, finer, chance.var(axis=1) / 8, scale) / spacing**2
-    if sigma is None and seen.all() and not closed and (arc := _as_arc(line, sides, reach)):
+    if seen.all() and not closed and (arc := _as_arc(line, sides, reach)):
         first, last = arc.places(line[[0, -1]])[0]
         line = arc.at(np.linspace(first, last, len(line)))
         lost *= 0
@@ -203,8 +202,9 @@ def _middles(
     `spacing` is that of the points, in the coarsest voxels.
     """
     (count, ndim), (distances, nearest) = line.shape, KDTree(line).query(sides.points)
-    tangents = np.gradient(line, axis=0)
-    tangents = (tangents / norms(tangents)[:, None])[nearest]
+    headings = np.gradient(line, axis=0)
+    headings /= norms(headings)[:, None]
+    tangents = headings[nearest]
     offsets = sides.points - line[nearest]
     ahead = (offsets * tangents).sum(axis=1)
     offsets -= tangents * ahead[:, None]
@@ -220,25 +220,13 @@ def _middles(
     )
     sums = ndimage.gaussian_filter1d(sums, 0.8 / spacing, 0, mode="wrap" if closed else "constant")
     damping = 1e-3 * sums[:, ndim, ndim].mean() * np.eye(ndim + 1) + 1e-12 * np.eye(ndim + 1)
+    # The sides say nothing of a move along the line, which would bunch it up.
+    sums[:, :ndim, :ndim] += (
+        sums[:, ndim, ndim, None, None] * headings[:, None] * headings[..., None]
+    )
     solved = np.linalg.solve(sums[..., :-1] + damping, sums[..., -1:])[..., 0]
     # With one side alone, all faces look the same way.
     seen = norms(sums[:, ndim, :ndim]) < 0.6 * sums[:, ndim, ndim]
     cut = ndimage.binary_dilation(np.bincount(nearest, sides.cut & near, count) > 0, iterations=2)
     radii = np.where(seen, solved[:, ndim], reach)
     return line + solved[:, :ndim] * seen[:, None], radii, seen & ~cut
-
-
-def _widest_scale(
-    middles: np.ndarray, weights: np.ndarray, scale: float, closed: bool, stray: float
-) -> float:
-    """The widest at which the line nowhere strays from the middles by more than rounding does."""
-    line = _faired(middles, weights, scale, closed)
-    while 1.4 * scale < min(MOST_SCALE, len(middles), _stiffest(line)):
-        line = _faired(middles, weights, 1.4 * scale, closed)
-        tangents = np.gradient(line, axis=0)
-        misses = (middles - line) * weights[:, None]
-        misses -= tangents * ((misses * tangents).sum(axis=1) / norms(tangents) ** 2)[:, None]
-        if norms(ndimage.gaussian_filter1d(misses, 4, 0)).max() > stray:
-            break
-        scale *= 1.4
-    return scale

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Spacing, resolve_grid
 from napari_curvature.engine.progress import run_tasks, stage
 from napari_curvature.engine.remarks import remark
@@ -14,7 +13,7 @@ from napari_curvature.measuring.geometry.curves import resample
 from napari_curvature.measuring.masks.bodies import bodies_of
 from napari_curvature.measuring.masks.conventions import as_objects
 from napari_curvature.measuring.midlines.line import midline_of, turned_round
-from napari_curvature.measuring.objects.forms import Form, caution_of, measure_forms
+from napari_curvature.measuring.objects.forms import Form, ThicknessScale, caution_of, measure_forms
 from napari_curvature.measuring.objects.result import Measurement
 from napari_curvature.measuring.objects.tables import frame_columns
 from napari_curvature.stack.calls import takes_stacks
@@ -30,6 +29,8 @@ _FAULTS = {
 }
 # Head and tail are in doubt if the better match misses by more than this share of the worse.
 _CLEAR = 0.5
+# The default scale, by dimension: about a width, which in 3D is two of `thickness_of`.
+_OF_THICKNESS = {2: 1.15, 3: 2.3}
 
 
 @takes_stacks
@@ -55,8 +56,8 @@ def midline_curvature(
         Whole numbers, 0 for background; or a bool mask, whose connected parts are the objects.
         Each connected piece of a label gets a row.
     sigma : float, optional
-        The length to smooth each line over, in the unit of `spacing`. By default it is the
-        widest that keeps the line in the middle. Set it to compare objects.
+        The length to smooth each line over, in the unit of `spacing`. By default it is about
+        the objects' width, and one for all. Set it to compare images.
     background : int, optional
         The value that is no object, as for `measure_curvature`.
     unit : str, optional
@@ -84,7 +85,7 @@ def midline_curvature(
     0.022
     """
     grid = resolve_grid(labels.shape, axes, spacing, per_plane)
-    sigma = None if sigma is None else check_number("sigma", sigma)
+    scale = ThicknessScale(sigma, grid, _OF_THICKNESS[len(grid.dims)])
     objects, one_value = as_objects(labels, grid, background, thin=True)
     numbered = one_value or objects.dtype == bool
     last_seen: dict[tuple[int, ...], np.ndarray] = {}
@@ -93,15 +94,19 @@ def midline_curvature(
         with stage(0, 0.1):
             bodies = bodies_of(Frame(objects, grid, index), numbered)
         with stage(0.1, 1):
-            forms = run_tasks([partial(midline_of, body, grid, sigma) for body in bodies], 1)
+            forms = run_tasks([partial(midline_of, b, grid, scale.of(bodies)) for b in bodies], 1)
         _, *others = frame_columns(index, grid).values()
         return [_head_first(form, last_seen, (form.label, form.piece, *others)) for form in forms]
 
     columns = dict.fromkeys(_NUMBERS, float) | dict.fromkeys(_FLAGS, bool)
     done = measure_forms(labels, grid, find, columns, unit, frame_interval)
-    if not len(done.table):
-        remark("labels holds no objects, so there is nothing to measure.")
     caution_of(done.table, "objects", _FAULTS)
+    if straight := int((done.table.curvature_mean < 2 * done.table.curvature_error).sum()):
+        remark(
+            f"{straight} of {len(done.table)} objects are straight within two errors. Their bend "
+            "is mostly the pixels' noise, so do not compare it between pixel sizes."
+        )
+    scale.report(done.table)
     return done
 
 

@@ -20,7 +20,7 @@ _SHORTEST = 10
 _LOST_IN_MEAN = 0.3
 
 
-def midline_of(body: Body, grid: Grid, sigma: float | None) -> Form:
+def midline_of(body: Body, grid: Grid, sigma: float) -> Form:
     """It starts at the end that comes first in reading order."""
     pixel, sizes = grid.finest, 1 / np.array(grid.ratios)
     centre = body.voxels.mean(axis=0) * grid.spacing
@@ -36,7 +36,7 @@ def midline_of(body: Body, grid: Grid, sigma: float | None) -> Form:
     if (course := rough_course(mask, depth, sizes)) is None:
         return form(None, {"too_round": True})
     sides = Sides(mask, sizes, np.array([-corner, np.array(grid.frame_shape) - 1 - corner]))
-    middle = centred(course, sides, depth, sizes, sigma and sigma / pixel)
+    middle = centred(course, sides, depth, sizes, sigma / pixel)
     points = (middle.points + corner * sizes) * pixel
     bend, weights = _curvature(points, course.closed), point_lengths(points, course.closed)
     noise, widths = middle.bends_of_noise / pixel, 2 * pixel * np.maximum(middle.radii, 0)
@@ -47,9 +47,7 @@ def midline_of(body: Body, grid: Grid, sigma: float | None) -> Form:
         held = middle.scale * pixel + widths.max() - np.minimum(along, along[-1] - along)
         lost = np.hypot(lost, np.gradient(bend, along).std() * np.maximum(held, 0))
     extras = {"curvature_error": np.hypot(noise.std(axis=1), lost), "width": widths}
-    samples = Samples(
-        points, weights, {"curvature": bend}, middle.scale * pixel, course.closed, extras=extras
-    )
+    samples = Samples(points, weights, {"curvature": bend}, sigma, course.closed, extras=extras)
     mean = np.average(abs(bend), weights=weights)
     # Noise adds to a mean without sign where the line is straight, and cancels where it bends.
     shifts = np.average(abs(bend[:, None] + noise), 0, weights) - mean

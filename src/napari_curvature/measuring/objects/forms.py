@@ -1,6 +1,6 @@
 """What walls, sheets and midlines share: going through the frames, and a table of their rows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +10,16 @@ from napari_curvature.engine.arrays import Array
 from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Grid
 from napari_curvature.engine.progress import report, stage
-from napari_curvature.engine.remarks import caution
+from napari_curvature.engine.remarks import caution, remark
 from napari_curvature.measuring.geometry.samples import Measured, Samples
+from napari_curvature.measuring.masks.bodies import Body, thickness_of
 from napari_curvature.measuring.objects.result import Measurement
+from napari_curvature.measuring.objects.scale import FINEST, quotable, report_scale
 from napari_curvature.measuring.objects.tables import axis_letters, frame_columns, frame_times
 from napari_curvature.stack.stack import Stack
+
+# The least default scale, in voxels; and how many objects it is read from.
+_LEAST_DEFAULT, _SAMPLED = 2.5, 50
 
 
 class Form(NamedTuple):
@@ -28,6 +33,28 @@ class Form(NamedTuple):
     touches_border: bool
     row: dict[str, Any]
     """Its own columns. One that is left out is NaN, False or 0."""
+
+
+class ThicknessScale:
+    """One scale for all thin objects of a call: `sigma`, or else from the first that are seen."""
+
+    def __init__(self, sigma: float | None, grid: Grid, thicknesses: float) -> None:
+        self._sigma = None if sigma is None else check_number("sigma", sigma)
+        self._grid, self._thicknesses, self._chosen = grid, thicknesses, sigma is None
+
+    def of(self, bodies: Sequence[Body]) -> float:
+        if self._sigma is None:
+            largest = sorted(bodies, key=lambda body: -len(body.voxels))[: len(bodies) // 2 + 1]
+            sizes, some = np.array(self._grid.spacing), largest[:: len(largest) // _SAMPLED + 1]
+            thickness = np.median([thickness_of(body.voxels, sizes) for body in some])
+            self._sigma = quotable(max(self._thicknesses * thickness, _LEAST_DEFAULT * max(sizes)))
+        return self._sigma
+
+    def report(self, table: pd.DataFrame) -> None:
+        if not len(table):
+            remark("labels holds no objects, so there is nothing to measure.")
+        elif self._sigma and table.sigma.notna().any():
+            report_scale(self._sigma, self._chosen, [FINEST * max(self._grid.spacing)], self._grid)
 
 
 def measure_forms(

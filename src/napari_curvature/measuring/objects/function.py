@@ -57,8 +57,9 @@ def measure_curvature(
         The value that is no object. By default it is 0, unless the mask clearly shows otherwise,
         as black on white or a drawing of walls does: there is then a warning. 0 turns that off.
     sigma : float, optional
-        The scale to smooth over, in the unit of `spacing`. By default it follows each object,
-        and with `image` each part of it. Set it to compare objects of different sizes.
+        The scale of the shape columns, in the unit of `spacing`: finer detail is left out. By
+        default it is about a seventh of the objects' radius, and one for all. To compare images,
+        give all of them the same.
     intensity : array or dict, optional
         Another channel, of the same shape, to sample along each outline or surface; or a dict
         of several by name.
@@ -82,9 +83,14 @@ def measure_curvature(
         `integrated_gaussian` (3D), `frame`, `unit`, `sigma`, `touches_border` (the cut is left
         out), `too_small` (the curvatures are NaN), `time`, the centroid, `enclosed_area` and
         `circularity` (2D) or `volume` and `sphericity` (3D), `curvature_abs_mean`,
-        `curvature_error`, `lobes`, `dents`, `contact_fraction` and `pieces`. `split` adds
-        `source_label`, `image` adds `edge_fraction`, and `intensity` adds each channel's mean
-        and its correlation with curvature, with a 95% interval.
+        `curvature_error`, `lobes`, `dents`, `contact_fraction`, `pieces`, `tips` and
+        `junction_tips`. `split` adds `source_label`, `image` adds `edge_fraction` and
+        `saturated_fraction`, and `intensity` adds each channel's mean and its correlation with
+        curvature, with a 95% interval.
+
+    References
+    ----------
+    Arridge, *A Note on Image and Contour Curvature*, 2019.
 
     Examples
     --------
@@ -122,7 +128,7 @@ def curvature_points(
 ) -> pd.DataFrame:
     """Measure the curvature at each point of each object's outline (2D) or surface (3D).
 
-    These are the points that `measure_curvature` sums up, given the same arguments.
+    Given the same arguments and a `sigma`, these are the points that `measure_curvature` sums up.
 
     Parameters
     ----------
@@ -143,8 +149,8 @@ def curvature_points(
         The value that is no object. By default it is 0, unless the mask clearly shows otherwise,
         as black on white or a drawing of walls does: there is then a warning. 0 turns that off.
     sigma : float, optional
-        The scale to smooth over, in the unit of `spacing`. By default it follows each object,
-        and with `image` each part of it. Set it to compare objects of different sizes.
+        The scale to smooth over, in the unit of `spacing`. By default each point has the one at
+        which its curvature is known best.
     intensity : array or dict, optional
         Another channel, of the same shape, to sample along each outline or surface; or a dict
         of several by name.

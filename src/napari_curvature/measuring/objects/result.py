@@ -52,9 +52,16 @@ class Measurement:
         limit : float, optional
             The curvature at the end of the colour bar. Set it to compare figures.
         """
-        frames = self.table["frame"].where(~self.table.get("too_small", np.False_))
+        frames = self.table["frame"]
+        frames = frames.mask(self.table["too_small"]) if "too_small" in self.table else frames
         frame = frames.min() if frame is None else check_count("frame", frame)
-        return draw(self.only(np.flatnonzero(frames == frame)).points, self.image, limit)
+        shown = self.only(np.flatnonzero(frames == frame))
+        return draw(shown.points, self.image, limit, shown.marks)
+
+    @property
+    def marks(self) -> pd.DataFrame | None:
+        """The table, if its rows are places to mark on a picture."""
+        return self.table if "junction" in self.table else None
 
     def only(self, rows: Sequence[int] | np.ndarray) -> "Measurement":
         table = self.table.iloc[np.asarray(rows, int)].reset_index(drop=True)

@@ -1,7 +1,7 @@
 """Going through the frames of a label image, and through the objects of each."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,11 +16,12 @@ from napari_curvature.measuring.edges.pixels import Pixels
 from napari_curvature.measuring.edges.stains import STAINS
 from napari_curvature.measuring.frames import Frame
 from napari_curvature.measuring.geometry.samples import Measured
-from napari_curvature.measuring.masks.census import bounding_boxes
+from napari_curvature.measuring.masks.census import bounding_boxes, voxel_counts
 from napari_curvature.measuring.masks.conventions import as_objects
 from napari_curvature.measuring.masks.parts import Parts
 from napari_curvature.measuring.objects.batches import Batch, Scene, batches_of
 from napari_curvature.measuring.objects.intensity import Band, named_channels
+from napari_curvature.measuring.objects.scale import default_scale, report_scale, typical_radius
 from napari_curvature.measuring.objects.tables import Row, table_of_rows
 from napari_curvature.measuring.objects.thin import point_to_middles
 
@@ -28,6 +29,10 @@ Digest = TypeVar("Digest")
 
 # The stain is read from about this many objects, in at most this many batches.
 _VOTERS, _VOTING_BATCHES = 48, 4
+# The default scale is read from this many frames, spread over the movie.
+_SIZED_FRAMES = 5
+# Clipping along more than this share of a filled object's boundary changes its size.
+_SATURATED = 0.25
 
 
 class _Note(NamedTuple):
@@ -36,13 +41,20 @@ class _Note(NamedTuple):
     measured: bool
     on_edge: bool
     is_faint: bool
+    is_saturated: bool
+    finest_sigma: float
 
     @classmethod
     def of(cls, one: Measured) -> "_Note":
         extras = [piece.extras for piece in one.pieces if one.stain]
         shown = sum(int(e["on_edge"].sum()) for e in extras)
         hidden = sum(int((~e["on_edge"] & (e["neighbour"] == 0)).sum()) for e in extras)
-        return cls(one.label, one.parts, bool(one.pieces), shown > 0, hidden > shown)
+        # A clipped wall still has its middle where it was.
+        clipped = one.saturated > _SATURATED and one.stain != "membrane"
+        finest = min((piece.finest_sigma for piece in one.pieces), default=np.nan)
+        return cls(
+            one.label, one.parts, bool(one.pieces), shown > 0, hidden > shown, clipped, finest
+        )
 
 
 class Survey:
@@ -68,6 +80,8 @@ class Survey:
         self.labels, one_value = as_objects(labels, grid, background)
         self.grid, self.split = grid, bool(split) or (one_value and expects_one_piece)
         self.sigma = None if sigma is None else check_number("sigma", sigma)
+        self.table_sigma = self.sigma
+        """The scale of the table. Without `sigma`, each point has a scale of its own."""
         self.stain = check_choice("stain", stain, ["auto", *STAINS])
         self._undecided = self.stain in ("auto", "whole")
         self.image = None if image is None else self._like_labels(image, "image")
@@ -88,24 +102,46 @@ class Survey:
         frames = list(self.grid.frames()) if frames is None else frames
         notes: list[_Note] = []
         results: list[Digest] = []
-        blank = True
+        blank, scene_of = True, lru_cache(1)(self._scene)
+        chosen = self.table_sigma is None
+        with stage(0, 0):
+            sigma = self.table_sigma or default_scale(
+                self.typical_radius(frames, only, scene_of), self.grid.spacing
+            )
         for number, index in enumerate(frames):
             with stage(number / len(frames), (number + 1) / len(frames)):
-                with stage(0, 0.05):
-                    scene = self._scene(index)
-                with stage(0.05, 0.1):
-                    boxes = bounding_boxes(scene.labels, self.grid.frame_shape)
-                batches = batches_of({k: v for k, v in boxes.items() if only is None or k in only})
+                with stage(0, 0.1):
+                    scene = scene_of(index)
+                batches = batches_of(_among(scene.boxes, only))
                 blank &= scene.image is not None and scene.image.is_blank
                 if scene.image and self._undecided:
                     self._choose_stain(scene, batches)
                 with stage(0.1, 1):
-                    done = run_tasks([partial(self._measure, scene, b, digest) for b in batches])
+                    done = run_tasks(
+                        [partial(self._measure, scene, b, sigma, digest) for b in batches]
+                    )
             for note, result in sorted((p for batch in done for p in batch), key=lambda p: p[0]):
                 notes.append(note)
                 results.append(result)
         self._comment(notes, blank)
+        if finest := [note.finest_sigma for note in notes if note.measured]:
+            report_scale(sigma, chosen, finest, self.grid)
         return results
+
+    def typical_radius(
+        self,
+        frames: Sequence[tuple[int, ...]],
+        only: Collection[int] | None,
+        scene_of: Callable[[tuple[int, ...]], Scene],
+    ) -> float:
+        """From a few frames that hold objects. It is 0 if none does."""
+        counts: list[int] = []
+        for run in np.array_split(np.arange(len(frames)), _SIZED_FRAMES)[::-1]:
+            scenes = (scene_of(frames[number]) for number in run)
+            if scene := next((one for one in scenes if _among(one.boxes, only)), None):
+                counts += voxel_counts(scene.labels, _among(scene.boxes, only))
+        contents = np.array(counts) * np.prod(self.grid.spacing)
+        return typical_radius(contents, len(self.grid.dims)) if counts else 0.0
 
     def table(self, rows: Sequence[Row], unit: str | None, interval: float | None) -> pd.DataFrame:
         refined = self.image is not None
@@ -137,10 +173,12 @@ class Survey:
         def pixels(array: Array) -> Pixels:
             return Pixels(Frame(array, self.grid, index), labels)
 
+        read = (parts or labels).__getitem__
         return Scene(
             self.grid,
             index,
-            (parts or labels).__getitem__,
+            read,
+            bounding_boxes(read, self.grid.frame_shape),
             parts.sources if parts and self.split else None,
             None if self.image is None else pixels(self.image),
             {name: pixels(array) for name, array in self.channels.items()},
@@ -160,18 +198,21 @@ class Survey:
             tally[0], tally[1] = tally[0] + tally[1], 0
         if tally.any():
             self.stain, self._undecided = list(STAINS)[int(tally.argmax())], False
-            done = f"measured with stain={self.stain!r}"
-            done = "the labels were measured as they are" if self.stain == "whole" else done
-            remark(f"The image shows {STAINS[self.stain]}: {done}.")
+            seen = f"The image shows {STAINS[self.stain]}"
+            if self.stain == "whole":
+                remark(f"{seen}: the labels were measured as they are.")
+            else:
+                remark(f"{seen}: measured with stain={self.stain!r}.", f"{seen}.")
 
     def _measure(
         self,
         scene: Scene,
         boxes: Mapping[int, Region],
+        sigma: float,
         digest: Callable[[list[Measured]], Sequence[Digest]],
     ) -> list[tuple[_Note, Digest]]:
         stain = None if scene.image is None else "body" if self.stain == "auto" else self.stain
-        objects = Batch(scene, boxes).measure(self.sigma, stain, self.band)
+        objects = Batch(scene, boxes).measure(sigma, self.sigma is not None, stain, self.band)
         notes = [_Note.of(one) for one in objects]
         return list(zip(notes, digest(objects), strict=True))
 
@@ -194,6 +235,12 @@ class Survey:
                 f"{faint} of {len(notes)} objects show an edge along less than half of their free "
                 "outline, so their shape rests on the labels: see edge_fraction."
             )
+        if clipped := sum(note.is_saturated for note in notes):
+            caution(
+                f"{clipped} of {len(notes)} objects are saturated at their edge, so they come out "
+                "too large, by more than their error bars say. Leave them out by the column "
+                "saturated_fraction, or record with less light."
+            )
         if self.expects_one_piece and (scattered := [note for note in notes if note.parts > 1]):
             worst = max(scattered, key=lambda note: note.parts)
             others = len({note.label for note in scattered}) - 1
@@ -206,6 +253,10 @@ class Survey:
                 f"{fault}. Pass split=True {aim}",
                 f"{fault}. Tick Split labels into pieces, under Advanced, {aim}",
             )
+
+
+def _among(boxes: Mapping[int, Region], only: Collection[int] | None) -> dict[int, Region]:
+    return {label: box for label, box in boxes.items() if only is None or label in only}
 
 
 def _bulk(boxes: Mapping[int, Region]) -> int:

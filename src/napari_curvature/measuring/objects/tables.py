@@ -48,6 +48,7 @@ def object_rows(objects: Sequence[Measured], grid: Grid) -> list[Row]:
             row |= {"content": one.size} | {f"centre_{k}": c for k, c in enumerate(centre)}
         row |= {"label": one.label, "too_small": not one.pieces, "pieces": one.parts}
         row |= {"touches_border": one.touches_border, "source_label": one.source_label}
+        row["saturated_fraction"] = one.saturated
         rows.append(row | positions[one.index])
     return rows
 
@@ -69,6 +70,7 @@ def table_of_rows(
     names += ["curvature_abs_mean", "curvature_error", "lobes", "dents", "contact_fraction"]
     names += ["pieces", *["source_label"] * split, *["edge_fraction"] * refined]
     names += [f"{channel}_{suffix}" for channel in channels for suffix in INTENSITY_SUFFIXES]
+    names += ["tips", "junction_tips", *["saturated_fraction"] * refined]
     types: dict[str, type] = dict.fromkeys(["label", *position, "pieces", "source_label"], int)
     types |= {"touches_border": bool, "too_small": bool}
     table: dict[str, Any] = {

@@ -5,25 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from napari_curvature.engine.checks import check_number
 from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import run_tasks, stage, thread_count
-from napari_curvature.engine.remarks import remark
 from napari_curvature.measuring.frames import Frame
 from napari_curvature.measuring.geometry.curves import arc_lengths
 from napari_curvature.measuring.geometry.samples import Samples
 from napari_curvature.measuring.masks.bodies import Body, bodies_of
 from napari_curvature.measuring.masks.conventions import as_objects
 from napari_curvature.measuring.midlines.line import midline_of, turned_round
-from napari_curvature.measuring.objects.forms import Form, caution_of, measure_forms
+from napari_curvature.measuring.objects.forms import Form, ThicknessScale, caution_of, measure_forms
 from napari_curvature.measuring.objects.result import Measurement
 from napari_curvature.measuring.sheets.neighbours import add_neighbours
-from napari_curvature.measuring.sheets.sheet import sheet_of
+from napari_curvature.measuring.sheets.sheet import shape_columns, sheet_of
 from napari_curvature.stack.calls import takes_stacks
 
 _NUMBERS = ["curvature_mean", "curvature_std", "curvature_min", "curvature_max"]
 _NUMBERS += ["curvature_abs_mean", "curvature_error", "bending_energy", "thickness"]
 _NUMBERS += ["neighbour_distance", "sigma"]
+# The default scale, in thicknesses.
+_OF_THICKNESS = 1.3
 _FAULTS = {
     "not_a_sheet": "are too thick or branched, wholly or in part, to have one middle",
     "mostly_rim": "are so narrow that their rims bend their middle",
@@ -53,8 +53,9 @@ def sheet_curvature(
         Masks a few voxels thick, as from electron tomography: whole numbers, 0 for background;
         or a bool mask, whose connected parts are the objects.
     sigma : float, optional
-        The scale to smooth over, in the unit of `spacing`. By default it follows the shape, from
-        place to place. Set it to compare sheets.
+        The scale to smooth over, in the unit of `spacing`. By default the table has one
+        scale, from the sheets' thickness, and the points follow the shape. Set it to compare
+        images.
     background : int, optional
         The value that is no membrane, as for `measure_curvature`.
     unit : str, optional
@@ -82,7 +83,7 @@ def sheet_curvature(
     0.05
     """
     grid = resolve_grid(labels.shape, axes, spacing, per_plane)
-    sigma = None if sigma is None else check_number("sigma", sigma)
+    scale = ThicknessScale(sigma, grid, _OF_THICKNESS)
     objects = as_objects(labels, grid, background, thin=True).labels
     solid = len(grid.dims) == 3
 
@@ -90,7 +91,8 @@ def sheet_curvature(
         with stage(0, 0.15):
             bodies = bodies_of(Frame(objects, grid, index), objects.dtype == bool)
         with stage(0.15, 0.85):
-            tasks = [partial(sheet_of if solid else _line_of, b, grid, sigma) for b in bodies]
+            measure = partial(sheet_of, of_points=sigma is not None) if solid else _line_of
+            tasks = [partial(measure, body, grid, scale.of(bodies)) for body in bodies]
             forms = [tasks[0]()] if len(tasks) == 1 else run_tasks(tasks, min(thread_count(), 4))
         with stage(0.85, 1):
             add_neighbours([(f.label, f.samples) for f in forms if f.samples], max(grid.spacing))
@@ -102,13 +104,12 @@ def sheet_curvature(
     columns: dict[str, type] = dict.fromkeys(["area" if solid else "length", *_NUMBERS], float)
     columns |= dict.fromkeys(["closed", *_FAULTS, "too_small"], bool)
     done = measure_forms(labels, grid, find, columns, unit, frame_interval)
-    if not len(done.table):
-        remark("labels holds no objects, so there is nothing to measure.")
     caution_of(done.table, "sheets", _FAULTS)
+    scale.report(done.table)
     return done
 
 
-def _line_of(body: Body, grid: Grid, sigma: float | None) -> Form:
+def _line_of(body: Body, grid: Grid, sigma: float) -> Form:
     form = midline_of(body, grid, sigma)
     doubts = ("too_round", "branched", "line_unsure")
     row = {"not_a_sheet": any(map(form.row.get, doubts)), "too_small": "too_small" in form.row}
@@ -120,20 +121,15 @@ def _line_of(body: Body, grid: Grid, sigma: float | None) -> Form:
     line.extras["rim_distance"] = np.minimum(along, along[-1] - along) * (
         np.nan if line.closed else 1
     )
+    row |= shape_columns(line.values["curvature"], line.weights, line)
     return form._replace(samples=line, row=row | {"thickness": form.row["width"]})
 
 
 def _summary(sheet: Samples, size: str) -> dict[str, Any]:
-    bend, shares = sheet.values["curvature"], sheet.weights / sheet.weights.sum()
+    errors = sheet.extras["curvature_error"]
     return {
         size: sheet.weights.sum(),
-        "curvature_mean": shares @ bend,
-        "curvature_std": np.sqrt(shares @ (bend - shares @ bend) ** 2),
-        "curvature_min": bend.min(),
-        "curvature_max": bend.max(),
-        "curvature_abs_mean": shares @ abs(bend),
-        "curvature_error": np.sqrt(shares @ sheet.extras["curvature_error"] ** 2),
-        "bending_energy": sheet.weights @ bend**2,
+        "curvature_error": np.sqrt(np.average(errors**2, weights=sheet.weights)),
         "neighbour_distance": np.median(sheet.extras["neighbour_distance"]),
         "sigma": sheet.sigma,
         "closed": sheet.closed,

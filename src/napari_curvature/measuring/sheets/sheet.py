@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from napari_curvature.engine.grid import Grid
 from napari_curvature.engine.progress import stage
 from napari_curvature.measuring.geometry.samples import Samples
-from napari_curvature.measuring.masks.bodies import Body
+from napari_curvature.measuring.masks.bodies import Body, thickness_of
 from napari_curvature.measuring.masks.surface import surface_values
 from napari_curvature.measuring.meshes.repair import Repaired
 from napari_curvature.measuring.meshes.wide_patches import DenseMesh
@@ -38,7 +38,8 @@ _LEAST_VOTERS = 0.1
 _SHARED, _SHARED_OVER, _ROUNDING = 2.0, 4.0, 0.2
 
 
-def sheet_of(body: Body, grid: Grid, sigma: float | None) -> Form:
+def sheet_of(body: Body, grid: Grid, sigma: float, of_points: bool) -> Form:
+    """Its row is at the scale `sigma`; with `of_points`, its points are too."""
     pixel, sizes = grid.finest, 1 / np.array(grid.ratios)
     centre = body.voxels.mean(axis=0) * grid.spacing
 
@@ -47,7 +48,7 @@ def sheet_of(body: Body, grid: Grid, sigma: float | None) -> Form:
 
     if len(body.voxels) < _FEWEST_VOXELS:
         return form(None, {"too_small": True})
-    volume, rough = len(body.voxels) * sizes.prod(), _rough_thickness(body.voxels, sizes)
+    volume, rough = len(body.voxels) * sizes.prod(), thickness_of(body.voxels, sizes)
     with stage(0, 0.5):
         spread = volume / rough**3 > _LEAST_SPREAD
         mesh = middle_surface(body.voxels, sizes, rough) if spread else None
@@ -60,7 +61,9 @@ def sheet_of(body: Body, grid: Grid, sigma: float | None) -> Form:
     say = np.clip(np.nan_to_num(to_rim / band, nan=1) ** 6, _SAY_AT_RIM, 1)
     grain = max(sizes.max(), rough / _USUAL_THICKNESS)
     with stage(0.5, 0.9):
-        bends, scales = _curvatures(dense, say, grain, sigma and sigma / pixel)
+        bends, scales = at_scale = _curvatures(dense, say, grain, sigma / pixel)
+        if not of_points:
+            bends, scales = _curvatures(dense, say, grain, None)
     sides = np.where(np.bincount(mesh.part, bends[:, 0] * dense.areas) < 0, -1, 1)[mesh.part]
     mean, half, error = bends.T / pixel
     thickness, covered = _thickness(dense, body.voxels * sizes, rough, sizes)
@@ -69,7 +72,7 @@ def sheet_of(body: Body, grid: Grid, sigma: float | None) -> Form:
         mesh.points * pixel,
         dense.areas * pixel**2,
         surface_values(mean * sides + half, mean * sides - half),
-        float(np.median(scales)) * pixel,
+        sigma,
         not mesh.rim.any(),
         # The faces of measured surfaces turn as marching cubes makes them.
         np.where(sides[mesh.faces[:, :1]] < 0, mesh.faces, mesh.faces[:, ::-1]),
@@ -78,22 +81,24 @@ def sheet_of(body: Body, grid: Grid, sigma: float | None) -> Form:
     row = {"thickness": np.average(thickness, weights=dense.areas * say) * pixel}
     row["mostly_rim"] = np.average(inner, weights=dense.areas) < _LEAST_INNER
     # At the rim, a patch has to reach out from one side.
-    sure = samples.values["curvature"][inner if inner.any() else ~inner]
-    row |= {"curvature_min": sure.min(), "curvature_max": sure.max()}
+    sure = inner if inner.any() else ~inner
+    row |= shape_columns((at_scale[0][:, 0] * sides)[sure] / pixel, samples.weights[sure], samples)
+    # The mean hardly depends on the scale, and the points know it better.
+    row["curvature_mean"] = np.average(samples.values["curvature"], weights=samples.weights)
     return form(samples, row | {"not_a_sheet": covered < _LEAST_COVERED})
 
 
-def _rough_thickness(voxels: np.ndarray, sizes: np.ndarray) -> float:
-    """The volume over the area of one side, which follows from its shadows along the axes."""
-    shape = tuple(voxels.max(axis=0) + 2)
-    keys, strides = np.ravel_multi_index(tuple(voxels.T), shape), (shape[1] * shape[2], shape[2], 1)
-    ends = [
-        (keys[np.minimum(np.searchsorted(keys, keys + step), len(keys) - 1)] != keys + step).sum()
-        for step in strides
-    ]
-    shadows = np.array(ends) / sizes
-    # A plane has the length of that vector, and a ball 1.15 times it.
-    return float(len(keys) / (1.1 * np.linalg.norm(shadows)))
+def shape_columns(bend: np.ndarray, weights: np.ndarray, sheet: Samples) -> dict[str, Any]:
+    """From the curvature of some points, which stand for the whole `sheet`."""
+    shares = weights / weights.sum()
+    return {
+        "curvature_mean": shares @ bend,
+        "curvature_std": np.sqrt(shares @ (bend - shares @ bend) ** 2),
+        "curvature_min": bend.min(),
+        "curvature_max": bend.max(),
+        "curvature_abs_mean": shares @ abs(bend),
+        "bending_energy": shares @ bend**2 * sheet.weights.sum(),
+    }
 
 
 def _rim_distances(mesh: Repaired, dense: DenseMesh) -> np.ndarray:

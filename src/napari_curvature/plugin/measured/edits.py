@@ -27,6 +27,8 @@ class Edits:
         grid, count, frames = done.grid, 0, {}
         stain = next((one.stain for one in done.objects if one.stain), "auto")
         parameters = self.parameters | {"stain": stain}
+        # The table keeps its one scale.
+        sigma = next((one.pieces[0].sigma for one in done.objects if one.pieces), None)
         given = as_objects(self.labels.data, grid, self.parameters.get("background")).labels
         for index in grid.frames():
             region = grid.region(index)
@@ -38,7 +40,7 @@ class Edits:
                 new, old = grid.frame_view(now), grid.frame_view(self.measured[region])
                 near = ndimage.maximum_filter(new != old, 2 * _REACH + 1)
                 labels = {*np.unique(new[near]).tolist(), *np.unique(old[near]).tolist()} - {0}
-            fresh = measure(self.labels, [index], labels, **parameters)
+            fresh = measure(self.labels, [index], labels, sigma, **parameters)
             done, count = done.updated(index, labels, fresh), count + len(fresh.objects)
         return done, count, frames
 

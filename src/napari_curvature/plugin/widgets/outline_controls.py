@@ -21,7 +21,7 @@ class OutlineControls:
         self.stain = stain_choice()
         tip = "Another channel, to sample along each outline and relate to its curvature."
         self.intensity = controls.choice("Brightness of", panel.layers_of(Image, none="None"), tip)
-        tip = "Details smaller than this, in the unit of the voxel size, are smoothed away."
+        tip = "Finer detail is left out. In the unit of the voxel size; use one to compare images."
         self.sigma = controls.number("Scale", 0, 0, 1e6, 1e-3, tip, zero_means="automatic")
         sides = [(side.capitalize(), side) for side in ("across", "inside", "outside")]
         self.band_side = controls.choice("Band", sides, "Where at the outline brightness is taken.")

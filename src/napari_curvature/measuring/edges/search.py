@@ -1,7 +1,8 @@
-"""Moving a mask's boundary close to the image's edge or ridge. Lengths are in pixels.
+"""The search for the image's edge or ridge, from a mask's boundary. Lengths are in pixels.
 
-The boundary stays smooth on the way: responses are averaged along it until the edge stands out,
-and each move is smoothed over its own size, so that nothing can fold.
+It is an active contour, after Kass, Witkin and Terzopoulos, *Snakes: Active Contour Models*, that
+moves along its normals to the peak of a matched filter. Responses are averaged along the boundary
+until the edge stands out. The moves are smoothed, never the shape, so noise cannot cut off a lobe.
 """
 
 from dataclasses import dataclass
@@ -30,7 +31,7 @@ from napari_curvature.measuring.geometry.boundary import (
 from napari_curvature.measuring.geometry.reshaping import Shape
 
 # For each round: the samples searched each way, and the least width that moves are smoothed over.
-_ROUNDS = ((9, 3.0), (5, 2.0), (3, 2.0))
+_ROUNDS = ((9, 3.0), (4, 2.0), (2, 2.0))
 # Responses are averaged until the edge stands this far above their noise: over this width at
 # least, and this share of the radius at most.
 _CLEAR, NARROWEST, _WIDEST = 20.0, 2.0, 0.4
@@ -41,8 +42,10 @@ _SIGNIFICANT, _NOTICED, FAINTEST = 3.0, 2.0, 0.2
 _FEWEST = 0.3
 # The first guess at the blur follows the radius, since a large object's mask may lie further off.
 _RADII_PER_BLUR, _FIRST_BLUR = 30, (1.2, 3)
-# In a noisy image the boundary itself is smoothed, over up to this times the root of its radius.
-_ROUNDING = 1.2
+SLIGHT = 1.2
+"""The width of the smoothing that takes the stairs out of a boundary and leaves its shape."""
+# The finest shape, in widths of the blur.
+_BLURS = 1.6
 # A move that is smoothed over this share of its size cannot fold.
 _OVER = 0.7
 # Each side of a thin part may move in by this share of its thickness, and so they never cross.
@@ -77,16 +80,19 @@ def approach_edge(
         normals = boundary.normals()
         steps = step_sizes(blur[:, boundary.owner], normals)
         profiles, known = image.profiles(boundary.points, normals, steps, search + TAPS)
-        profiles, dazzled = without_glare(boundary, profiles, stain)
-        usable = (carried[-1] > 0.5) & (known >= STEPS) & ~dazzled
+        profiles, outshone = without_glare(boundary, profiles, stain)
+        usable = (carried[-1] > 0.5) & (known >= STEPS) & ~outshone
         raw = filters_for(stain, STEPS, search) @ profiles * usable.astype(float)
         # A mask is often too large or too small all the way round.
         means = np.array([piece_means(boundary, row, usable * boundary.weights) for row in raw])
         expected = peaks(means, np.zeros(means.shape[1]))[0][boundary.owner] * (number == 0)
         noise = noise_density(boundary, raw[search], usable, GRAINS[0])
         # At first the response also varies with the mask's faults, which would pass for texture.
-        textured = noise_density(boundary, raw[search], usable, GRAINS[1]) if number else noise
-        widths = _widths(boundary, means.max(axis=0), np.maximum(noise, textured), usable)
+        # A wall's brightness varies along it, but that does not move its crest.
+        noisiest = noise
+        if number and not ridge:
+            noisiest = np.maximum(noise, noise_density(boundary, raw[search], usable, GRAINS[1]))
+        widths = _widths(boundary, means.max(axis=0), noisiest, usable)
         peak, height = peaks(boundary.smooth(raw, widths), expected)
         noise = np.sqrt(noise / averaged(boundary, widths[boundary.owner]))
         found = usable & _stands_out(boundary, height, noise, usable)
@@ -100,8 +106,11 @@ def approach_edge(
         size = np.maximum.reduceat(abs(offsets), piece_starts(boundary))
         over = np.maximum(widths, np.maximum(_OVER * size, least))
         points = boundary.points + boundary.smooth(offsets * normals, over, 2)
-        rounding = np.clip(_ROUNDING * np.sqrt(boundary.radii), NARROWEST, widths)
-        points = boundary.smooth(points, rounding, 2, positions=True)
+        # Detail finer than the blur is the mask's own noise. A wall's width is no blur.
+        finest = _BLURS * np.sqrt(blur[-1]) if number and not ridge else SLIGHT
+        points = boundary.smooth(points, finest, 2, positions=True)
+        if number and not ridge:
+            carried[:-2] = boundary.smooth(carried[:-2], finest, 2, positions=True)
         boundary, carried = boundary.moved(points).evened(np.vstack([carried, found]))
         carried, found = carried[:-1], carried[-1] > 0.5
     return Approach(boundary, found, carried[:-2], blur, widths)
