@@ -10,6 +10,7 @@ from .measuring.objects.function import curvature_points as curvature_points
 from .measuring.objects.function import measure_curvature as measure_curvature
 from .measuring.paths.function import contour_curvature as contour_curvature
 from .measuring.sheets.function import sheet_curvature as sheet_curvature
+from .measuring.tips.function import find_tips as find_tips
 from .measuring.tracks.function import track_cells as track_cells
 from .measuring.walls.function import wall_curvature as wall_curvature
 from .methods.admm.function import tc_admm as tc_admm

@@ -57,3 +57,13 @@ def test_protrusions_are_counted_and_saved(viewer, dock, settle, tmp_path, monke
     widget.protrusions_button.native.click()
     settle(widget)
     assert pd.read_csv(tmp_path / "blebs.csv").peak_frame.tolist() == [6]
+
+
+def test_tips_are_marked_and_a_mark_goes_with_its_row(viewer, dock, run):
+    y, x = np.mgrid[-50:50, -50:50]
+    viewer.add_labels(1 * (np.hypot(y, x) < 35 + 7 * np.cos(5 * np.arctan2(y, x))))
+    widget, marks = measured(viewer, dock, run, "find_tips")
+    assert np.hypot(*(marks.data - 50).T) == pytest.approx([42] * 5, abs=0.7)
+    widget.linked.view.select(2)
+    widget.linked.view.drop.click()
+    assert list(marks.shown) == [True, True, False, True, True]

@@ -75,6 +75,7 @@ _OUTLINES: dict[str, dict[str, Any]] = _POINTS | {
 EXTRAS: dict[str, dict[str, dict[str, Any]]] = {
     "filaments": _POINTS,
     "walls": _IMAGE_CHANNEL | _OUTLINES,
+    "tips": _IMAGE_CHANNEL | _POINTS,
     "sheets": _OUTLINES,
     "midlines": _OUTLINES,
     "kymograph": {

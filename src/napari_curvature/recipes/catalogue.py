@@ -65,6 +65,7 @@ _LIST = [
     Operation("wall_curvature", "walls", "table", "Each wall between two cells was measured"),
     Operation("sheet_curvature", "sheets", "table", "Membranes were measured at their middle"),
     Operation("midline_curvature", "midlines", "table", "Each object's midline was measured"),
+    Operation("find_tips", "tips", "table", "Tips were found as peaks of convex curvature"),
     Operation("track_cells", "track", "tracks", "Cells were tracked through their divisions",
               "tracked", "Track cells"),
     Operation("kymograph", "kymograph", "table", "One outline was followed through time",

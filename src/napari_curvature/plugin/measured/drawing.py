@@ -5,12 +5,12 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from napari.layers import Surface, Vectors
+from napari.layers import Points, Surface, Vectors
 
 from napari_curvature.engine.grid import Grid
 from napari_curvature.measuring.geometry.samples import Samples
 from napari_curvature.measuring.objects.result import Measurement
-from napari_curvature.measuring.plot import colour_limit
+from napari_curvature.measuring.plot import colour_limit, inset
 from napari_curvature.plugin.layers.appearance import SIGNED_LIGHT, robust_limits
 from napari_curvature.recipes.charts import title_of
 
@@ -44,7 +44,11 @@ class Drawing:
         for row, one, piece in pieces:
             step = min(total // _MOST_SEGMENTS + 1, len(piece.points) // _FEWEST_PER_OUTLINE)
             thinned = slice(None, None, 1 if self.solid else max(step, 1))
-            points.append(in_voxels(piece.points[thinned], one.index, done.grid))
+            places = piece.points
+            if not self.solid and len(piece.normals) and "neighbour" in piece.extras:
+                apart = 0.6 * _line_width(max(done.grid.frame_shape)) * done.grid.finest
+                places = inset(places, apart, piece.extras["neighbour"] > 0)
+            points.append(in_voxels(places[thinned], one.index, done.grid))
             count = len(points[-1])
             ends = np.arange(count - (not piece.closed))
             links.append(
@@ -88,11 +92,10 @@ class Drawing:
             layer = Surface(mesh, shading="smooth", blending="opaque", **common)
             layer.colorbar.position, layer.colorbar.visible = "bottom_right", True
         else:
-            # Wide enough to see, whatever the size of the image.
-            width = max(np.ptp(self.points[:, self.done.grid.dims], axis=0).max() / 260, 0.7)
+            width = _line_width(np.ptp(self.points[:, self.done.grid.dims], axis=0).max())
             layer = Vectors(
                 self._segments(self.links[:1]),
-                edge_width=min(width, 4),
+                edge_width=width,
                 length=1.3,
                 vector_style="line",
                 opacity=1,
@@ -101,6 +104,20 @@ class Drawing:
         layer.name_overlay.font_size = 9
         layer.name_overlay.position, layer.name_overlay.visible = "bottom_right", True
         return layer
+
+    def to_marks(self, common: dict[str, Any]) -> Points:
+        """A dot on each tip, and a ring where three cells meet."""
+        done = self.done
+        places = [in_voxels(np.array([one.centre]), one.index, done.grid) for one in done.objects]
+        return Points(
+            np.concatenate(places),
+            name="Tips",
+            size=3 * _line_width(max(done.grid.frame_shape)),
+            face_color=np.where(done.table["junction"], "transparent", "yellow").tolist(),
+            border_color="yellow",
+            border_width=0.2,
+            **common,
+        )
 
     def colour(self, layer: Any, kept: np.ndarray, by: str, scale: Any = None) -> None:
         """Show the `kept` objects, coloured by a quantity of their points or by a column. `scale`
@@ -138,6 +155,11 @@ class Drawing:
     def _segments(self, links: np.ndarray) -> np.ndarray:
         starts, ends = self.points[links.T]
         return np.stack([starts, ends - starts], axis=1)
+
+
+def _line_width(extent: float) -> float:
+    """In voxels: wide enough to see, whatever the size of the image."""
+    return float(np.clip(extent / 260, 0.7, 4))
 
 
 def _scale(values: np.ndarray, name: str, of_outline: bool) -> tuple[Any, tuple[float, float]]:

@@ -16,6 +16,11 @@ KINDS = {
         "objects",
         "Curvature is +1/R on a disc or ball of radius R, and negative in dents.",
     ),
+    "find_tips": Kind(
+        "Tips of lobes and blebs",
+        "tips",
+        "A dot marks each peak of convex curvature, and a ring one where three cells meet.",
+    ),
     "wall_curvature": Kind(
         "Walls between cells",
         "walls",

@@ -33,12 +33,17 @@ class Linked(QObject):
         self.sections: Sections | None = None
         if len(drawing.points):
             self.layer = drawing.to_layer(self._place | {"metadata": metadata})
+        self.tips = None
+        if drawing.done.marks is not None:
+            self.tips = drawing.to_marks(self._place | {"metadata": metadata})
         self.view.looks_changed.connect(self._colour)
         self.view.row_picked.connect(self._go_to_row)
         self.view.hovered.connect(self._mark)
         self.view.show_measurement(drawing.done)
         if self.layer is not None:
             viewer.add_layer(self.layer)
+        if self.tips is not None:
+            viewer.add_layer(self.tips)
         if drawing.solid:
             common = self._place | {"metadata": metadata}
             self.sections = Sections(viewer, self.layer, common, self._state)
@@ -55,8 +60,9 @@ class Linked(QObject):
         self.view.hovered.disconnect(self._mark)
         self.viewer.mouse_drag_callbacks.remove(self._on_press)
         self.setParent(None)  # type: ignore[arg-type]
-        if self.layer is not None:
-            self.layer.visible = False
+        for layer in (self.layer, self.tips):
+            if layer is not None:
+                layer.visible = False
         if self.sections is not None:
             self.sections.end()
 
@@ -64,6 +70,8 @@ class Linked(QObject):
         return self.drawing, self.view.kept, self.view.colour_by.currentData()
 
     def _colour(self) -> None:
+        if self.tips is not None:
+            self.tips.shown = self.view.kept
         if self.layer is not None and len(self.drawing.points):
             self.drawing.colour(self.layer, *self._state()[1:])
             if self.sections is not None:

@@ -84,15 +84,16 @@ class Measure(TablePanel):
         self.kind.enabled, operation = labels, self.kind.value if labels else OUTLINES
         raw, whole = raw and operation != SHEETS, operation == OUTLINES
         self.cells.diameter.enabled = self.cells.seeds.enabled = self.cells.model.enabled = raw
-        self.track.enabled, self.split.enabled = raw and "T" in axes, labels and whole and not raw
+        takes = inspect.signature(OPERATIONS[operation].function).parameters
+        self.track.enabled = raw and "T" in axes
+        self.split.enabled = labels and "split" in takes and not raw
         self.background.enabled = labels
         self.outlines.refresh(labels and whole)
-        takes = inspect.signature(OPERATIONS[operation].function).parameters
         self.outlines.image.enabled, self.outlines.sigma.enabled = (
             "image" in takes,
             "sigma" in takes,
         )
-        self.outlines.stain.enabled = whole or raw
+        self.outlines.stain.enabled = "stain" in takes or raw
         snaps = "A path of a few clicks snaps to the image under Edges from. " * isinstance(
             layer, Shapes
         )
@@ -206,9 +207,11 @@ class Measure(TablePanel):
             self._show_only_outlines(layer, outcome)
             editable = layer if isinstance(layer, Labels) else None
             self.events.follow_layer(editable, _EDIT_EVENTS, self._on_edit)
-            small, cut = int(table.too_small.sum()), int(table.touches_border.sum())
+            small = (
+                f"{table.too_small.sum()} too small to measure, " if "too_small" in table else ""
+            )
             counts = (
-                f"{len(table)} {things}: {small} too small to measure, {cut} cut by the border."
+                f"{len(table)} {things}: {small}{table.touches_border.sum()} cut by the border."
             )
             counts += " The 2D view shows their section on the image." * outcome.drawing.solid
             return in_one([counts, *outcome.remarks])

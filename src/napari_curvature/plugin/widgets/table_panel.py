@@ -136,7 +136,8 @@ class TablePanel(Panel):
             # One colour bar for all frames, so that their figures can be compared.
             limit = colour_limit(outcome.drawing.values["curvature"])
             image = outcome.beneath.stack() if outcome.beneath else None
-            write_figure(path, draw(done.only(rows).points, image, limit), overwrite=True)
+            shown = done.only(rows)
+            write_figure(path, draw(shown.points, image, limit, shown.marks), overwrite=True)
 
         self.start(work, lambda _: f"Saved {path}.")
 

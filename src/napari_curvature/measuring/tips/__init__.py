@@ -1,0 +1,1 @@
+"""The tips of lobes, blebs and corners."""
