@@ -15,6 +15,7 @@ TABLES = {
     "any_cells": "whole cells, learning from examples, doubt and mending",
     "outlines": "curvature from the raw image: errors, error bars and speed",
     "trust": "whether numbers hold on real, noisy images, with sheets of the worst objects",
+    "imaging": "one specimen imaged in five ways, with sheets of the cells that change most; tips",
     "motion": "tracks, kymographs, filaments and meshes against the truth",
     "forms": "walls, sheets and midlines against the truth",
     "denoise": "quality beside peers, and with each term switched off",
