@@ -96,12 +96,12 @@ def refine(
     scales = np.exp(piece_means(near.boundary, np.log(estimate.scale), near.boundary.weights))
     final = reshaped(near.boundary, estimate.curvature, offsets, scales)
     touched = neighbours(final)
-    if isinstance(final, Mesh) and stain == "membrane" and touched.any():
+    if stain == "membrane" and len(final.points) == 3:
         # A surface is measured without its neighbours, but both sides of a wall see one crest.
-        normals = final.normals()
         crest = near.boundary.points + edge.offsets * near.boundary.normals()
-        beyond = final.smooth(dot(final.points - crest, normals)[None] * (touched > 0), _WALL)[0]
-        final = final.moved(final.points - np.maximum(beyond, 0) * normals)
+        beyond = dot(final.points - crest, final.normals()) * (touched > 0)
+        back = np.maximum(final.smooth(beyond[None], _WALL), 0) * final.normals()
+        final = final.moved(final.points - back)
     final, sound = uncrossed(final, own, touched).untangled(near.origins)
     # What is reported is the curvature of what is returned, without its triangles' own noise.
     left = final.smooth((curvature_of(final) - estimate.curvature)[None], NARROWEST)[0]
