@@ -4,21 +4,16 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_curvature.measuring.filaments.crests import headings_of, on_crest
-from napari_curvature.measuring.filaments.joining import chained
-from napari_curvature.measuring.filaments.rays import FLANK
+from napari_curvature.measuring.filaments.joining import CROSSING, chained
+from napari_curvature.measuring.filaments.rays import TIP
 from napari_curvature.measuring.filaments.ridges import Ridges
 from napari_curvature.measuring.geometry.curves import norms
 
-# In points, a scale apart: a walk may have cut a corner over its last few, which are taken back.
-# From there the crest is followed in single steps, at most this many.
-_BACK, _MOST_STEPS = 3, 30
-# The crest must keep this share of the line's height, and that must be this many deviations of a
-# ray's noise: one place is far noisier than a ray.
-_KEPT, _CLEAR = 0.4, 2.5
+# The crest must keep this share of the line's height.
+_KEPT = 0.4
 # Two lines meet within this many scales, and are one if their headings are this alike there.
-# They may overlap by this many points.
-_MEET, _ALIKE, _OVERLAP = 1.0, 0.8, 14
-# In radians, the least that an end must turn. A walk has judged straighter ones better.
+_MEET, _ALIKE = 1.0, 0.8
+# In radians, the least that a line's last points must turn. A straighter one has really ended.
 _BENT = 0.4
 
 
@@ -28,16 +23,16 @@ def through_bends(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
         return lines
     inward = [line[::order] for line in lines for order in (1, -1)]
     # The last points of a line may be off the crest, and so are no target either.
-    cores = [line[_BACK:-_BACK] for line in lines]
+    cores = [line[TIP:-TIP] for line in lines]
     trails, lengths = _followed(ridges, inward)
     places = np.concatenate(cores)
     owner = np.repeat(range(len(cores)), [len(core) for core in cores])
     along = np.concatenate([np.arange(len(core)) for core in cores])
     ways, tree = np.concatenate([headings_of(core) for core in cores]), KDTree(places)
-    tails = {end: line[:_BACK][::-1] for end, line in enumerate(inward)}
+    tails = {end: line[:TIP][::-1] for end, line in enumerate(inward)}
     partners: dict[int, int] = {}
     insets = np.zeros(len(inward), int)
-    for end in np.flatnonzero(lengths > _BACK + 1).tolist():
+    for end in np.flatnonzero(lengths > TIP + 1).tolist():
         if end in partners:
             continue
         trail = trails[: lengths[end], end]
@@ -45,7 +40,7 @@ def through_bends(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
         others = np.isfinite(distances) & (np.append(owner, -1)[nearest] != end // 2)
         if not others.any():
             # A ring meets only itself, after it has left its own last point behind.
-            turn = norms(np.subtract(*headings_of(trail)[[0, -1]]))
+            turn = norms(np.subtract(*headings_of(inward[end][: 4 * TIP])[[0, -1]]))
             if turn > _BENT and np.isinf(distances[2:]).all():
                 tails[end] = trail[1:]
             continue
@@ -54,7 +49,7 @@ def through_bends(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
         alike, line = headings_of(trail)[step] @ ways[hit], int(owner[hit])
         other, count = 2 * line + int(alike < 0), len(cores[line])
         inset = (along[hit] if alike > 0 else count - 1 - along[hit]) + (step == 0)
-        if abs(alike) > _ALIKE and inset < min(_OVERLAP, count / 2) and other not in partners:
+        if abs(alike) > _ALIKE and inset < min(CROSSING, count) / 2 and other not in partners:
             partners[end], partners[other], insets[other] = other, end, inset
             tails[end], tails[other] = trail[1:step], trail[:0]
     cores = [core[insets[2 * k] : len(core) - insets[2 * k + 1]] for k, core in enumerate(cores)]
@@ -63,12 +58,12 @@ def through_bends(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
 
 def _followed(ridges: Ridges, inward: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """(steps, ends, 3) places along the crest beyond each end, and how many of them count."""
-    inner = np.array([line.take(_BACK + np.arange(3), axis=0, mode="clip") for line in inward])
+    inner = np.array([line.take(TIP + np.arange(3), axis=0, mode="clip") for line in inward])
     place, heading = inner[:, 0], _unit(inner[:, 0] - inner[:, 2])
     floor = _KEPT * np.median([_height(ridges, row, heading) for row in inner.swapaxes(0, 1)], 0)
-    going = floor > _CLEAR * ridges.noise(place)
+    going = floor > 0
     trail, lengths = [place], going.astype(int)
-    while going.any() and len(trail) <= _MOST_STEPS:
+    while going.any() and len(trail) <= CROSSING:
         ahead = on_crest(ridges, place + heading, headings=heading)[0]
         place, heading = ahead, _unit(ahead - place + heading / 2)
         going &= _height(ridges, place, heading) > floor
@@ -81,9 +76,8 @@ def _followed(ridges: Ridges, inward: list[np.ndarray]) -> tuple[np.ndarray, np.
 def _height(ridges: Ridges, places: np.ndarray, headings: np.ndarray) -> np.ndarray:
     """Above the mean of the flanks, since the inner one is bright in a bend. At most three times
     that above the brightest, or the rim of a bright body would count."""
-    offsets = FLANK * ridges.normals(headings)
-    drops = ridges.at(places) - ridges.at(places + np.concatenate([offsets, -offsets]))
-    return np.nan_to_num(np.minimum(drops.mean(axis=0), 3 * drops.min(axis=0)))
+    drops = ridges.drops(places, headings)
+    return np.minimum(drops.mean(axis=0), 3 * drops.min(axis=0))
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

@@ -4,15 +4,16 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial import KDTree
 
+from napari_curvature.measuring.filaments.rays import RAY, TIP
 from napari_curvature.measuring.filaments.ridges import Ridges
 from napari_curvature.measuring.geometry.curves import norms
 
-# In scales: how far another filament draws the crest aside, and the longest bridge.
-_CROWDED, _BRIDGE = 4.2, 28
-# In radians: the most that an end may point off its bridge, and off the arc from the other end.
-_ASKEW, _KINK = 0.75, 0.3
-# In points: how many give an end its heading, and the most that it may lose to company.
-_TIP, _LOST = 3, 14
+CROSSING = 4 * RAY
+"""The longest stretch over which two filaments cross."""
+# In scales, how far another filament draws the crest aside.
+_CROWDED = 4.2
+# In radians: the most that an end may point off the arc from the other end.
+_KINK = 0.3
 
 
 def crowded(ridges: Ridges, lines: list[np.ndarray], step: float) -> list[np.ndarray]:
@@ -36,9 +37,9 @@ def joined(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
     cuts, tails = [], []
     for line, near in zip(lines, crowded(ridges, lines, 1), strict=True):
         for order in (1, -1):
-            cut = max(min(int(near[::order].argmin()), _LOST, (len(line) - _TIP - 1) // 2), 1)
+            cut = max(min(int(near[::order].argmin()), min(CROSSING, len(line) - TIP - 1) // 2), 1)
             cuts.append(cut)
-            tails.append(line[::order].take(cut + _TIP * np.arange(4), axis=0, mode="clip"))
+            tails.append(line[::order].take(cut + TIP * np.arange(4), axis=0, mode="clip"))
     bridges = _partners(ridges, np.array(tails))
     kept = [cut * (end in bridges) for end, cut in enumerate(cuts)]
     cores = [line[kept[2 * k] : len(line) - kept[2 * k + 1]] for k, line in enumerate(lines)]
@@ -68,7 +69,7 @@ def _partners(ridges: Ridges, tails: np.ndarray) -> dict[int, tuple[int, np.ndar
     """For each end that goes on: the end that it meets, and the points between."""
     tips, headings = tails[:, 0], tails[:, 0] - tails[:, 1]
     headings /= norms(headings)[:, None] + 1e-12
-    a, b = KDTree(tips).query_pairs(_BRIDGE, output_type="ndarray").T
+    a, b = KDTree(tips).query_pairs(CROSSING, output_type="ndarray").T
     spans = norms(tips[b] - tips[a]) + 1e-12
     chords = (tips[b] - tips[a]) / spans[:, None]
     askew = np.maximum(norms(headings[a] - chords), norms(headings[b] + chords))
@@ -76,13 +77,13 @@ def _partners(ridges: Ridges, tails: np.ndarray) -> dict[int, tuple[int, np.ndar
     kinks = norms(np.cross(headings[a] - headings[b], chords))
     # A bridge may not bend much more than its lines do, as two neurites would through a soma.
     inner = tails[:, 2] - tails[:, 3]
-    bends = norms(headings - inner / (norms(inner)[:, None] + 1e-12)) / (2 * _TIP)
+    bends = norms(headings - inner / (norms(inner)[:, None] + 1e-12)) / (2 * TIP)
     bends[~inner.any(axis=1)] = 0
-    allowed = np.minimum(_KINK + np.minimum(bends[a], bends[b]) * spans / 2, _ASKEW)
+    allowed = _KINK + np.minimum(bends[a], bends[b]) * spans / 2
     fit = np.flatnonzero((askew < allowed) & (kinks < _KINK) & (a // 2 != b // 2))
     floors = ridges.at(tips) - ridges.heights(tips, headings) / 2
     partners: dict[int, tuple[int, np.ndarray]] = {}
-    for k in fit[np.argsort((kinks + askew / 2 + spans / _BRIDGE / 2)[fit])]:
+    for k in fit[np.argsort(spans[fit])]:
         one, other = int(a[k]), int(b[k])
         if one not in partners and other not in partners:
             ways = [headings[one], -headings[other]]

@@ -15,12 +15,14 @@ RAY = 7
 """The length of a ray."""
 FLANK = 2.5
 """How far from a ray its flanks lie."""
+TIP = 3
+"""The length at each end of a line that may be off the crest."""
 # A step turns by up to this many notches of this tangent, and a turn of this one costs a ridge.
 _NOTCHES, _NOTCH, _STIFFNESS = 4, 0.11, 0.7
-# A walk ends after this many steps without a ridge, or along a filament that is traced already.
-_GAP, _SHARED = 8, 12
-# A ridge has faded at this share of its height so far. Headings this alike are parallel.
-_FADED, _PARALLEL = 0.2, 0.93
+# A walk ends after this many steps along a filament that is traced already.
+_SHARED = 12
+# Headings this alike are parallel.
+_PARALLEL = 0.93
 
 Vector = tuple[float, float, float]
 
@@ -118,7 +120,7 @@ def walk(
     """
     place = path[count - 1, 0], path[count - 1, 1], path[count - 1, 2]
     lost, shared, lifts = 0, 0, _NOTCHES if len(image) > 1 else 0
-    while count < len(path) and lost < _GAP and shared < _SHARED:
+    while count < len(path) and lost <= RAY and shared < _SHARED:
         expected = _expected(path, count, heading)
         side, up = _across(expected)
         best, ahead, height, clear = -math.inf, heading, 0.0, 0.0
@@ -138,7 +140,7 @@ def walk(
             break
         if _comes_round(path, count, place, heading):
             break
-        if height > max(floor, _FADED * level) and clear > 0.25 * height:
+        if height > floor and clear > 0.25 * height:
             lost, level = 0, level + 0.1 * (min(height, 1.5 * level) - level)
         else:
             lost += 1

@@ -12,9 +12,10 @@ from napari_curvature.measuring.filaments.rays import FLANK, RAY, ray_heights
 
 # Noise is read from this many rays in each tile of this side, in scales.
 _PROBES, _TILE = 128, 24
-# A seed stands this far above the noise. The noise counts as at least this share of a strong
-# ridge, or the ripples of an image without noise would be traced.
-_SEED, _QUIETEST = 3.5, 0.012
+SIGNIFICANT = 3.5
+"""The z-score of a ray from which a ridge, or the lack of one, counts."""
+# The noise is at least this share of a strong ridge, or the ripples of a drawing would be traced.
+_QUIETEST = 0.012
 # In noise, the mean ratio of the weaker to the stronger principal bend of the brightness.
 _ISOTROPIC = 0.38
 # A microscope blurs about this much more along Z.
@@ -27,7 +28,7 @@ class Ridges:
     def __init__(
         self, values: np.ndarray, spacing: np.ndarray, scale: float, sensitivity: float = 1
     ) -> None:
-        self.ndim, self._sensitivity = values.ndim, sensitivity
+        self.ndim, self.scale, self._sensitivity = values.ndim, scale, sensitivity
         voxels = scale / spacing
         self.image = _smoothed(values, voxels).reshape(-1, *values.shape[-2:])
         voxels = np.append(np.ones(3 - values.ndim), voxels)
@@ -49,9 +50,13 @@ class Ridges:
 
     def heights(self, places: np.ndarray, headings: np.ndarray) -> np.ndarray:
         """Above the brightest flank, at single places."""
+        return self.drops(places, headings).min(axis=0)
+
+    def drops(self, places: np.ndarray, headings: np.ndarray) -> np.ndarray:
+        """(2 or 4, n): how far the brightness falls to each flank. 0 where one is unknown."""
         offsets = FLANK * self.normals(headings)
-        flanks = self.at(places + np.concatenate([offsets, -offsets]))
-        return np.nan_to_num(self.at(places) - flanks.max(axis=0))
+        drops = self.at(places) - self.at(places + np.concatenate([offsets, -offsets]))
+        return np.where(np.isnan(drops).any(axis=0), 0, drops)
 
     def noise(self, places: np.ndarray) -> np.ndarray:
         """The deviation of a ray's height where there is no filament, texture included."""
@@ -89,7 +94,7 @@ class Ridges:
         order = np.argsort(-heights, kind="stable")
         strong = heights[order[min(RAY, len(order) - 1)]] if len(order) else 0
         noise = np.maximum(self.noise(places), max(_QUIETEST * strong / self._sensitivity, 1e-5))
-        order = order[(heights > _SEED * noise)[order]]
+        order = order[(heights > SIGNIFICANT * noise)[order]]
         return places[order], headings[order], heights[order], noise[order]
 
     def _crests(self) -> np.ndarray:

@@ -10,9 +10,7 @@ from napari_curvature.measuring.filaments.ridges import Ridges
 from napari_curvature.measuring.geometry.open_smoothing import faired
 
 # In scales: the shortest and longest filament, and how near to one no other starts.
-_SHORTEST, _LONGEST, _CLAIM = 9, 20_000, 1.6
-# A speck's light lies within this many scales.
-_SPECK = 6
+SHORTEST, _LONGEST, _CLAIM = 9, 20_000, 1.6
 # In deviations of the noise: the height that keeps a walk going, and the evidence for a filament.
 _FLOOR, _EVIDENCE = 1.8, 8.0
 
@@ -44,27 +42,27 @@ def rough_lines(ridges: Ridges) -> list[np.ndarray]:
 def _trimmed(
     ridges: Ridges, path: np.ndarray, seed: int, noise: float, traced: np.ndarray
 ) -> np.ndarray | None:
-    """Without the steps beyond its ends; None if the rest may be noise, a speck or a repeat."""
-    if len(path) < _SHORTEST:
+    """Without the steps beyond its ends; None if the rest may be noise or a repeat."""
+    if len(path) < SHORTEST:
         return None
     line = faired(path, np.ones(len(path)), 1.5, 1)
     # A walk cuts corners, so the crest may lie a little to one side.
     line = faired(*on_crest(ridges, line), 2.0, 2)
     heights = ridges.heights(line, headings_of(line))
     # A filament ends at half the height that it has nearby.
-    nearby = ndimage.percentile_filter(heights, 70, 4 * RAY + 1, mode="reflect")
-    bar = np.maximum(nearby / 2, _FLOOR * noise)
+    bar = np.maximum(nearby_height(heights) / 2, _FLOOR * noise)
     # A gap is crossed only if more ridge than gap lies beyond it.
     support = np.append(0, np.cumsum(np.clip(heights / bar - 1, -1, 1)))
     kept = slice(support[: seed + 1].argmin(), seed + support[seed:].argmax())
     line, heights = line[kept], heights[kept]
     own = heights[~traced[*_voxels(ridges, line, np.zeros(3, int))].any(axis=(1, 2))]
-    if len(line) < _SHORTEST or len(own) < max(RAY, 0.4 * len(line)):
-        return None
-    # Half of a short line may lie on one bright speck.
-    if len(own) < 3 * RAY and own.sum() ** 2 < _SPECK * (own @ own):
+    if len(line) < SHORTEST or len(own) < RAY:
         return None
     return line if np.median(own) / noise * np.sqrt(len(own) / RAY) > _EVIDENCE else None
+
+
+def nearby_height(heights: np.ndarray) -> np.ndarray:
+    return ndimage.percentile_filter(heights, 70, 4 * RAY + 1, mode="reflect")
 
 
 def _ball(ridges: Ridges) -> np.ndarray:
