@@ -117,6 +117,27 @@ def test_real_microtubules_are_covered(data_folder):
     assert (ndimage.map_coordinates(smooth, points.T) > np.percentile(smooth, 90)).mean() > 0.95
 
 
+@pytest.mark.parametrize("gap", [10, 16, 30])
+def test_no_line_crosses_a_dark_gap(gap):
+    whole = arc(150, (40, 100), 0.1, 170)
+    lines = [whole[: 850 - 5 * gap], whole[850 + 5 * gap :]]
+    found = nc.trace_filaments(photographed(lines, (90, 200)))
+    assert found.table.length.tolist() == pytest.approx([85 - gap / 2] * 2, abs=5)
+
+
+@pytest.mark.parametrize("spacing", [(1, 1, 1), (3.6, 1, 1)])
+def test_separate_mitochondria_stay_apart(data_folder, spacing):
+    image = tifffile.imread(data_folder / "harder/mitochondria_3d.tif")
+    with collected_remarks():
+        found = nc.trace_filaments(image, spacing=spacing)
+    smooth = ndimage.gaussian_filter(image.astype(float), 1)
+    dark, bright = np.percentile(smooth, [50, 99.7])
+    away = ndimage.distance_transform_edt(smooth < dark + (bright - dark) / 4)
+    places = found.points[["z", "y", "x"]].to_numpy() / spacing
+    assert ndimage.map_coordinates(away, places.T, order=1).max() < 4
+    assert found.table.length.sum() > 350
+
+
 def test_three_clicks_snap_to_a_filament_past_a_brighter_one():
     image = photographed([BOW, arc(200, (42, 75), 1.2, 70)], (100, 120), gains=[1, 2])
     clicks = (BOW[[30, 450, -30]] + [(3, -1), (-3, 0), (2, 2)]) * 0.5

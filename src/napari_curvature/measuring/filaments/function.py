@@ -15,6 +15,7 @@ from napari_curvature.engine.progress import report, run_tasks, stage, thread_co
 from napari_curvature.engine.remarks import remark
 from napari_curvature.measuring.filaments.bends import through_bends
 from napari_curvature.measuring.filaments.centring import centred
+from napari_curvature.measuring.filaments.gaps import split_at_gaps
 from napari_curvature.measuring.filaments.joining import joined
 from napari_curvature.measuring.filaments.light import light_of
 from napari_curvature.measuring.filaments.ridges import Ridges
@@ -202,7 +203,7 @@ def _trace(
 ) -> list[_Line]:
     ridges = Ridges(sign * light_of(image, grid, index), np.array(grid.spacing), scale, sensitivity)
     with stage(0.1, 0.5):
-        rough = through_bends(ridges, joined(ridges, rough_lines(ridges)))
+        rough = split_at_gaps(ridges, through_bends(ridges, joined(ridges, rough_lines(ridges))))
     with stage(0.5, 1):
         fine = centred(ridges, rough, sigma and sigma / scale)
     lengths = np.array([arc_lengths(line, False)[-1] * scale for line, _ in fine])
