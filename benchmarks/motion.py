@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+import tifffile
 from scipy.optimize import linear_sum_assignment
 from skimage.measure import regionprops_table
 
@@ -12,6 +13,7 @@ from napari_curvature.engine.remarks import collected_remarks
 from tests.measuring.drawn_forms import blebbing_cell
 from tests.measuring.drawn_movies import Colony, bumpy_cell, stripe_drift
 from tests.measuring.drawn_shapes import arc, arc_errors, photographed, torus, torus_error
+from tests.measuring.filaments.reimaged_lines import WAYS, shifts, waves, worms
 
 MOVIES = {
     "Steps of 3": {},
@@ -127,6 +129,22 @@ def arc_scores(radius, gains, ndim, photons):
     return f"{errors.mean():.1%}, {errors.max():.1%}, {whole}/{len(shares)}"
 
 
+def imaging(data):
+    images = {
+        "Drawn, stiff": (photographed(*worms(4), photons=400), 10),
+        "Drawn, floppy": (photographed(*worms(4, 1, 100, 100), photons=400), 8),
+        "Drawn waves": (photographed(*waves(), photons=400), 5),
+    }
+    real = {"filaments/sine_0.16um": 3.5, "filaments/sine_0.31um": 2, "filaments/spiral_0.16um": 6}
+    for name, sigma in (real | {"stacks/microtubules": 10} if data else {}).items():
+        images[name] = tifffile.imread(data / f"{name}.tif"), sigma
+    for name, (image, sigma) in images.items():
+        for given in (None, sigma):
+            found = (shifts(image, way, seeds=6, sigma=given) for way in WAYS)
+            cells = (f"{row.map('{:+.0%}'.format).str.cat(sep=', ')} ({n:.0%})" for row, n in found)
+            yield name, str(given or "default"), *(cell.replace("+nan%", "-") for cell in cells)
+
+
 def tori():
     try:
         import igl
@@ -155,4 +173,6 @@ def main(data):
         table("Blebs", ["Jitter", "Found", "False", "Height: mean and worst error"], blebs())
         title = "Arcs: mean and worst error of the mean curvature, and arcs traced whole"
         table(title, ["Arcs", "Radius 20", "Radius 50", "Radius 200"], arcs())
+        title = "Shift of the mean length, mean and greatest curvature and energy (lines compared)"
+        table(title, ["Filaments", "`sigma`", *WAYS], imaging(data))
         table("Tori", ["Torus", "mesh_curvature", "libigl, default", "libigl, best"], tori())

@@ -14,11 +14,12 @@ from napari_curvature.engine.grid import Grid, Spacing, resolve_grid
 from napari_curvature.engine.progress import report, run_tasks, stage, thread_count
 from napari_curvature.engine.remarks import remark
 from napari_curvature.measuring.filaments.bends import through_bends
-from napari_curvature.measuring.filaments.centring import centred
+from napari_curvature.measuring.filaments.centring import CentreLine, centred
 from napari_curvature.measuring.filaments.gaps import split_at_gaps
 from napari_curvature.measuring.filaments.joining import joined
 from napari_curvature.measuring.filaments.light import light_of
 from napari_curvature.measuring.filaments.ridges import Ridges
+from napari_curvature.measuring.filaments.scale import curvature_at, table_scale
 from napari_curvature.measuring.filaments.tracing import rough_lines
 from napari_curvature.measuring.filaments.widths import WIDTH_PER_SCALE, filament_scale
 from napari_curvature.measuring.geometry.curves import arc_lengths, point_lengths
@@ -48,7 +49,7 @@ class Filaments:
     table : pandas.DataFrame
         A row per filament: `label`, `length`, `curvature_mean`, `curvature_max`,
         `bending_energy` (the integral of curvature squared), `end_to_end`, `frame`, `unit`,
-        `width`, `sigma` (the smoothing scale), `touches_border` and `time`.
+        `width`, `sigma` (the scale of the three columns of curvature), `touches_border` and `time`.
     """
 
     points: pd.DataFrame
@@ -64,9 +65,7 @@ class _Line(NamedTuple):
     label: int
     place: tuple[int, ...]
     """Along the axes that are not the frame's."""
-    points: np.ndarray
-    width: float
-    sigma: float
+    centre: CentreLine
 
 
 @takes_stacks
@@ -97,8 +96,9 @@ def trace_filaments(
         How wide a filament looks at half its height, in the unit of `spacing`. By default it is
         read from each channel, and told.
     sigma : float, optional
-        The length to smooth each line over, in the unit of `spacing`. By default it follows the
-        line's shape and noise. Set it to compare images of different brightness.
+        The scale of the table's curvatures, in the unit of `spacing`: waves `2 pi sigma` long are
+        halved. By default it follows the filaments' length and bends, is one for the whole call,
+        and is reported. Set it to compare images. The points are then smoothed over it too.
     sensitivity : float
         Above 1, fainter filaments are found, and sooner or later noise; below 1, only clear ones.
     min_length : float
@@ -142,14 +142,9 @@ def trace_filaments(
     interval = None if frame_interval is None else check_number("frame_interval", frame_interval)
     check_switch("dark", dark)
     sign = np.float32(-1 if dark else 1)
+    named = unit or ("px" if set(grid.spacing) == {1} else "units")
     with stage(0, 0.2):
-        scales = _scales(
-            image,
-            grid,
-            sign,
-            width,
-            unit or ("px" if set(grid.spacing) == {1} else "units"),
-        )
+        scales = _scales(image, grid, sign, width, named)
     tasks = [
         partial(_trace, image, grid, index, sign, scale, sigma, sensitivity, min_length)
         for index, scale in scales.items()
@@ -158,10 +153,12 @@ def trace_filaments(
         threads = min(thread_count(), _MOST_VOXELS // voxels)
         found = [tasks[0]()] if len(tasks) == 1 else run_tasks(tasks, threads)
     lines = [line for frame in found for line in frame]
-    if not lines:
+    if lines:
+        sigma = table_scale([line.centre for line in lines], sigma, named)
+    else:
         remark("No filaments were found. Check width, and whether they are dark.")
+    points, table = _tables(lines, grid, sigma or 1.0, unit or "px", interval)
     report(1.0)
-    points, table = _tables(lines, grid, unit or "px", interval)
     return Filaments(points, table, stack_of(image, grid.axes, spacing))
 
 
@@ -205,38 +202,29 @@ def _trace(
     with stage(0.1, 0.5):
         rough = split_at_gaps(ridges, through_bends(ridges, joined(ridges, rough_lines(ridges))))
     with stage(0.5, 1):
-        fine = centred(ridges, rough, sigma and sigma / scale)
-    lengths = np.array([arc_lengths(line, False)[-1] * scale for line, _ in fine])
-    kept = [fine[k] for k in np.argsort(-lengths) if lengths[k] >= min_length]
-    return [
-        _Line(
-            label,
-            index,
-            _from_the_left(line)[:, -ridges.ndim :] * scale,
-            scale * WIDTH_PER_SCALE,
-            own * scale,
-        )
-        for label, (line, own) in enumerate(kept, 1)
-    ]
-
-
-def _from_the_left(line: np.ndarray) -> np.ndarray:
-    return line if line[0, -1] <= line[-1, -1] else line[::-1]
+        fine = sorted(centred(ridges, rough, sigma), key=lambda line: -line.length)
+    return [_Line(n, index, line) for n, line in enumerate(fine, 1) if line.length >= min_length]
 
 
 def _tables(
-    lines: list[_Line], grid: Grid, unit: str, interval: float | None
+    lines: list[_Line], grid: Grid, sigma: float, unit: str, interval: float | None
 ) -> list[pd.DataFrame]:
     ndim, corner = len(grid.dims), (np.array(grid.frame_shape) - 1) * grid.spacing
     # Without filaments, a stand-in gives the columns their names and types.
-    stand_in = _Line(0, (0,) * len(grid.outer_dims), np.eye(3)[:, :ndim], 0.0, 0.0)
-    rows, parts = [], []
-    for label, index, points, width, sigma in lines or [stand_in]:
+    places = np.linspace(0, np.ones(ndim), 4)
+    stand_in = _Line(
+        0, (0,) * len(grid.outer_dims), CentreLine(places, places, np.ones(4), sigma, 0, 0)
+    )
+    rows, parts, signs = [], [], []
+    for label, index, line in lines or [stand_in]:
+        points = line.points if line.points[0, -1] <= line.points[-1, -1] else line.points[::-1]
         bend, weights = unsigned_curvature(points), point_lengths(points, False)
-        where = frame_columns(index, grid)
+        where, width = frame_columns(index, grid), line.scale * WIDTH_PER_SCALE
+        at_scale = curvature_at(line, sigma)
         row: dict[str, Any] = {"label": label, "length": weights.sum()}
-        row |= {"curvature_mean": np.average(bend, weights=weights), "curvature_max": bend.max()}
-        row |= {"bending_energy": weights @ bend**2, "end_to_end": math.dist(*points[[0, -1]])}
+        row |= {"curvature_mean": at_scale.mean(), "curvature_max": at_scale.max()}
+        row["bending_energy"] = weights.sum() * np.mean(at_scale**2)
+        row["end_to_end"] = math.dist(*points[[0, -1]])
         row |= {**where, "unit": unit, "width": width, "sigma": sigma}
         margins = np.minimum(points, corner - points)[[0, -1]]
         rows.append(row | {"touches_border": bool((margins < width).any())})
@@ -244,11 +232,11 @@ def _tables(
         part |= dict(zip(axis_letters(grid), points.T, strict=True))
         part |= {"arc_length": arc_lengths(points, False), "curvature": bend, "weight": weights}
         parts.append(part)
+        signs += [signed_curvature(points)] if ndim == 2 else []
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     tables = pd.DataFrame(columns).assign(unit=unit), pd.DataFrame(rows)
     for table in tables:
         table["time"] = frame_times(table.frame.to_numpy(), grid, interval)
     if ndim == 2:
-        signed = [signed_curvature(line.points) for line in lines or [stand_in]]
-        tables[0]["signed_curvature"] = np.concatenate(signed)
+        tables[0]["signed_curvature"] = np.concatenate(signs)
     return [table if lines else table.iloc[:0] for table in tables]

@@ -6,7 +6,7 @@ from typing import Any
 from napari import Viewer
 from napari.layers import Image
 
-from napari_curvature.engine.remarks import collected_remarks
+from napari_curvature.engine.remarks import collected_remarks, in_one
 from napari_curvature.plugin.layers.source import LayerSource
 from napari_curvature.plugin.measured.drawing import Drawing
 from napari_curvature.plugin.widgets import controls
@@ -24,7 +24,7 @@ class TraceFilaments(TablePanel):
         self.sensitivity = controls.number("Sensitivity", 1, 0.1, 10, 0.1, tip)
         tip = "At half a filament's height, in the unit of the voxel size."
         self.thickness = controls.number("Width", 0, 0, 1e6, 1e-3, tip, zero_means="automatic")
-        tip = "The length to smooth each line over. Set it to compare images."
+        tip = "Bends smaller than this are smoothed away. Give images that you compare the same."
         self.sigma = controls.number("Scale", 0, 0, 1e6, 1e-3, tip, zero_means="automatic")
         self.min_length = controls.number(
             "Least length", 0, 0, 1e6, 1e-2, "Leave out shorter ones."
@@ -45,7 +45,7 @@ class TraceFilaments(TablePanel):
             with collected_remarks() as remarks:
                 done = trace(source.stack(), options)
             if not done.objects:
-                raise ValueError(" ".join(remarks))
+                raise ValueError(in_one(remarks))
             history = source.history()
             history["steps"].append(
                 {"operation": "trace_filaments", "parameters": options | source.grid}
@@ -54,7 +54,7 @@ class TraceFilaments(TablePanel):
 
         def finish(outcome: Outcome) -> str:
             self.show_outcome(source.layer, outcome)
-            return " ".join([f"{len(outcome.drawing.done.objects)} filaments.", *outcome.remarks])
+            return in_one([f"{len(outcome.drawing.done.objects)} filaments.", *outcome.remarks])
 
         self.start(work, finish)
 
