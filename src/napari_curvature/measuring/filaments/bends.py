@@ -3,18 +3,18 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from napari_curvature.measuring.filaments.crests import headings_of, on_crest
-from napari_curvature.measuring.filaments.joining import CROSSING, chained
+from napari_curvature.measuring.filaments.crests import on_crest, tangents_of
+from napari_curvature.measuring.filaments.linking import CROSSING, chained
 from napari_curvature.measuring.filaments.rays import TIP
 from napari_curvature.measuring.filaments.ridges import Ridges
 from napari_curvature.measuring.geometry.curves import norms
 
 # The crest must keep this share of the line's height.
-_KEPT = 0.4
+_MIN_HEIGHT = 0.4
 # Two lines meet within this many scales, and are one if their headings are this alike there.
-_MEET, _ALIKE = 1.0, 0.8
+_MAX_DISTANCE, _ALIGNED = 1.0, 0.8
 # In radians, the least that a line's last points must turn. A straighter one has really ended.
-_BENT = 0.4
+_MIN_TURN = 0.4
 
 
 def through_bends(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
@@ -28,7 +28,7 @@ def through_bends(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
     places = np.concatenate(cores)
     owner = np.repeat(range(len(cores)), [len(core) for core in cores])
     along = np.concatenate([np.arange(len(core)) for core in cores])
-    ways, tree = np.concatenate([headings_of(core) for core in cores]), KDTree(places)
+    directions, tree = np.concatenate([tangents_of(core) for core in cores]), KDTree(places)
     tails = {end: line[:TIP][::-1] for end, line in enumerate(inward)}
     partners: dict[int, int] = {}
     insets = np.zeros(len(inward), int)
@@ -36,20 +36,20 @@ def through_bends(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
         if end in partners:
             continue
         trail = trails[: lengths[end], end]
-        distances, nearest = tree.query(trail, 4, distance_upper_bound=_MEET)
+        distances, nearest = tree.query(trail, 4, distance_upper_bound=_MAX_DISTANCE)
         others = np.isfinite(distances) & (np.append(owner, -1)[nearest] != end // 2)
         if not others.any():
             # A ring meets only itself, after it has left its own last point behind.
-            turn = norms(np.subtract(*headings_of(inward[end][: 4 * TIP])[[0, -1]]))
-            if turn > _BENT and np.isinf(distances[2:]).all():
+            turn = norms(np.subtract(*tangents_of(inward[end][: 4 * TIP])[[0, -1]]))
+            if turn > _MIN_TURN and np.isinf(distances[2:]).all():
                 tails[end] = trail[1:]
             continue
         step, rank = np.argwhere(others)[0]
         hit = nearest[step, rank]
-        alike, line = headings_of(trail)[step] @ ways[hit], int(owner[hit])
-        other, count = 2 * line + int(alike < 0), len(cores[line])
-        inset = (along[hit] if alike > 0 else count - 1 - along[hit]) + (step == 0)
-        if abs(alike) > _ALIKE and inset < min(CROSSING, count) / 2 and other not in partners:
+        cosine, line = tangents_of(trail)[step] @ directions[hit], int(owner[hit])
+        other, count = 2 * line + int(cosine < 0), len(cores[line])
+        inset = (along[hit] if cosine > 0 else count - 1 - along[hit]) + (step == 0)
+        if abs(cosine) > _ALIGNED and inset < min(CROSSING, count) / 2 and other not in partners:
             partners[end], partners[other], insets[other] = other, end, inset
             tails[end], tails[other] = trail[1:step], trail[:0]
     cores = [core[insets[2 * k] : len(core) - insets[2 * k + 1]] for k, core in enumerate(cores)]
@@ -59,25 +59,27 @@ def through_bends(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
 def _followed(ridges: Ridges, inward: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """(steps, ends, 3) places along the crest beyond each end, and how many of them count."""
     inner = np.array([line.take(TIP + np.arange(3), axis=0, mode="clip") for line in inward])
-    place, heading = inner[:, 0], _unit(inner[:, 0] - inner[:, 2])
-    floor = _KEPT * np.median([_height(ridges, row, heading) for row in inner.swapaxes(0, 1)], 0)
-    going = floor > 0
-    trail, lengths = [place], going.astype(int)
-    while going.any() and len(trail) <= CROSSING:
-        ahead = on_crest(ridges, place + heading, headings=heading)[0]
-        place, heading = ahead, _unit(ahead - place + heading / 2)
-        going &= _height(ridges, place, heading) > floor
-        going &= (abs(place - ridges.extent / 2) <= ridges.extent / 2).all(axis=1)
+    place, tangent = inner[:, 0], _unit(inner[:, 0] - inner[:, 2])
+    floor = _MIN_HEIGHT * np.median(
+        [_height(ridges, row, tangent) for row in inner.swapaxes(0, 1)], 0
+    )
+    active = floor > 0
+    trail, lengths = [place], active.astype(int)
+    while active.any() and len(trail) <= CROSSING:
+        ahead = on_crest(ridges, place + tangent, tangents=tangent)[0]
+        place, tangent = ahead, _unit(ahead - place + tangent / 2)
+        active &= _height(ridges, place, tangent) > floor
+        active &= (abs(place - ridges.extent / 2) <= ridges.extent / 2).all(axis=1)
         trail.append(place)
-        lengths += going
+        lengths += active
     return np.array(trail), lengths
 
 
-def _height(ridges: Ridges, places: np.ndarray, headings: np.ndarray) -> np.ndarray:
+def _height(ridges: Ridges, places: np.ndarray, tangents: np.ndarray) -> np.ndarray:
     """Above the mean of the flanks, since the inner one is bright in a bend. At most three times
     that above the brightest, or the rim of a bright body would count."""
-    drops = ridges.drops(places, headings)
-    return np.minimum(drops.mean(axis=0), 3 * drops.min(axis=0))
+    contrast = ridges.contrast(places, tangents)
+    return np.minimum(contrast.mean(axis=0), 3 * contrast.min(axis=0))
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

@@ -7,16 +7,16 @@ from scipy import ndimage
 
 from napari_curvature.engine.progress import report
 from napari_curvature.measuring.filaments.crests import on_crest
-from napari_curvature.measuring.filaments.joining import CROSSING, crowded
+from napari_curvature.measuring.filaments.linking import CROSSING, overlaps
 from napari_curvature.measuring.filaments.rays import FLANK, TIP
 from napari_curvature.measuring.filaments.ridges import Ridges
 from napari_curvature.measuring.geometry.curves import arc_lengths, norms, resample
 from napari_curvature.measuring.geometry.open_smoothing import MOST_SCALE, best_scale, faired
 
 # In scales: between points; the finest smoothing; the length that shares its noise.
-_STEP, _FINEST, _SHARED_NOISE = 0.7, 1.6, 6.0
+_STEP, _FINEST, _CORRELATION_LENGTH = 0.7, 1.6, 6.0
 # In scales, how far a line may lie from the crest.
-_ASTRAY = 1.5
+_MAX_OFFSET = 1.5
 
 
 class CentreLine(NamedTuple):
@@ -44,18 +44,18 @@ def centred(ridges: Ridges, lines: list[np.ndarray], sigma: float | None) -> lis
         return []
     lines = [resample(a, False, max(round(arc_lengths(a, False)[-1] / _STEP), 8)) for a in lines]
     results: list[CentreLine] = []
-    for line, near in zip(lines, crowded(ridges, lines, _STEP), strict=True):
+    for line, near in zip(lines, overlaps(ridges, lines, _STEP), strict=True):
         report(len(results) / len(lines))
         step = arc_lengths(line, False)[-1] / (len(line) - 1)
-        trust = _trust(ridges, line, near)
+        confidence = _confidence(ridges, line, near)
         for _ in range(2):
-            line = faired(*on_crest(ridges, line, trust), _FINEST / step, 2)
-        crest, weights = on_crest(ridges, line, trust)
+            line = faired(*on_crest(ridges, line, confidence), _FINEST / step, 2)
+        crest, weights = on_crest(ridges, line, confidence)
         # Of noise that is blurred by a scale, this smoothing removes a twelfth of the density.
         density = 12 * np.average(norms(crest - line) ** 2, weights=weights) * ridges.scale**3
         # Blur draws a crest toward its centre of curvature, by that times half its variance. The
         # filament's own and the filter's are each a scale squared.
-        crest = crest - _bend(line)
+        crest = crest - _curvature_vectors(line)
         line = _smoothed(crest, weights, step, sigma and sigma / ridges.scale)
         # Smoothing may carry an end out of the image.
         inside = np.flatnonzero((abs(line - ridges.extent / 2) <= ridges.extent / 2)[:, 1:].all(1))
@@ -67,7 +67,7 @@ def centred(ridges: Ridges, lines: list[np.ndarray], sigma: float | None) -> lis
     return results
 
 
-def _bend(line: np.ndarray) -> np.ndarray:
+def _curvature_vectors(line: np.ndarray) -> np.ndarray:
     """The curvature, as a vector toward its centre."""
     sides = np.diff(line, axis=0)
     lengths = norms(sides)[:, None] + 1e-12
@@ -75,7 +75,7 @@ def _bend(line: np.ndarray) -> np.ndarray:
     return np.pad(turns, [(1, 1), (0, 0)], "edge")
 
 
-def _trust(ridges: Ridges, line: np.ndarray, near: np.ndarray) -> np.ndarray:
+def _confidence(ridges: Ridges, line: np.ndarray, near: np.ndarray) -> np.ndarray:
     """A crossing is bridged. Where a line has company for long, its crest is all there is."""
     long = ndimage.binary_opening(near, np.ones(round(CROSSING / _STEP)))
     near = near | (np.minimum(line, ridges.extent - line)[:, 1:].min(axis=1) < FLANK / 2)
@@ -87,12 +87,12 @@ def _trust(ridges: Ridges, line: np.ndarray, near: np.ndarray) -> np.ndarray:
 def _smoothed(
     crest: np.ndarray, weights: np.ndarray, step: float, sigma: float | None
 ) -> np.ndarray:
-    block = max(round(_SHARED_NOISE / step), 1)
+    block = max(round(_CORRELATION_LENGTH / step), 1)
     scale = sigma / step if sigma else best_scale(crest, weights, _FINEST / step, block)
     scale = min(scale, MOST_SCALE)
     line = faired(crest, weights, scale)
     # The line must not leave the filament.
-    while norms(line - crest).max() > _ASTRAY and scale * step > 1.5 * _FINEST:
+    while norms(line - crest).max() > _MAX_OFFSET and scale * step > 1.5 * _FINEST:
         scale /= 1.5
         line = faired(crest, weights, scale)
     return line

@@ -5,10 +5,10 @@ import numpy as np
 from napari_curvature.measuring.filaments.ridges import Ridges
 
 # The least weight of a point, which keeps the equations of smoothing solvable.
-_DOUBTFUL = 0.002
+_MIN_WEIGHT = 0.002
 
 
-def headings_of(line: np.ndarray) -> np.ndarray:
+def tangents_of(line: np.ndarray) -> np.ndarray:
     steps = np.gradient(line, axis=0)
     return steps / (np.linalg.norm(steps, axis=1, keepdims=True) + 1e-12)
 
@@ -16,13 +16,13 @@ def headings_of(line: np.ndarray) -> np.ndarray:
 def on_crest(
     ridges: Ridges,
     line: np.ndarray,
-    trust: np.ndarray | float = 1.0,
-    headings: np.ndarray | None = None,
+    confidence: np.ndarray | float = 1.0,
+    tangents: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A step of Newton's method across the line at each point, and the weight of the result.
-    With `headings`, the points are of as many lines."""
-    apart, headings = headings is not None, headings_of(line) if headings is None else headings
-    normals = ridges.normals(headings)
+    With `tangents`, the points are of as many lines."""
+    apart, tangents = tangents is not None, tangents_of(line) if tangents is None else tangents
+    normals = ridges.normals(tangents)
     here = ridges.at(line)
     before, after = ridges.at(line - 0.7 * normals), ridges.at(line + 0.7 * normals)
     sharpness = np.nan_to_num(2 * here - before - after)
@@ -30,6 +30,6 @@ def on_crest(
     typical = np.maximum(sharpness if apart else np.median(sharpness, axis=1, keepdims=True), 1e-12)
     offsets = 0.35 * np.nan_to_num(after - before) / np.maximum(sharpness, typical / 2)
     moves = (np.clip(offsets, -1, 1)[..., None] * normals).sum(axis=0)
-    moves -= (moves * headings).sum(axis=1, keepdims=True) * headings
-    weights = np.clip(sharpness[0] / typical[0], 0, 1) ** 2 * trust
-    return line + moves, np.maximum(weights, _DOUBTFUL)
+    moves -= (moves * tangents).sum(axis=1, keepdims=True) * tangents
+    weights = np.clip(sharpness[0] / typical[0], 0, 1) ** 2 * confidence
+    return line + moves, np.maximum(weights, _MIN_WEIGHT)

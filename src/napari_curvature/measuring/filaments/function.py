@@ -16,8 +16,8 @@ from napari_curvature.engine.remarks import remark
 from napari_curvature.measuring.filaments.bends import through_bends
 from napari_curvature.measuring.filaments.centring import CentreLine, centred
 from napari_curvature.measuring.filaments.gaps import split_at_gaps
-from napari_curvature.measuring.filaments.joining import joined
-from napari_curvature.measuring.filaments.light import light_of
+from napari_curvature.measuring.filaments.intensity import intensity
+from napari_curvature.measuring.filaments.linking import linked
 from napari_curvature.measuring.filaments.ridges import Ridges
 from napari_curvature.measuring.filaments.scale import curvature_at, table_scale
 from napari_curvature.measuring.filaments.tracing import rough_lines
@@ -177,7 +177,7 @@ def _scales(
         report(channel / len(channels))
         tried = frames[:: -(-len(frames) // _TRIED_FRAMES)]
         seen = (
-            filament_scale(sign * light_of(image, grid, index), np.array(grid.spacing))
+            filament_scale(sign * intensity(image, grid, index), np.array(grid.spacing))
             for index in tried
         )
         if scale := next(filter(None, seen), None):
@@ -198,9 +198,11 @@ def _trace(
     sensitivity: float,
     min_length: float,
 ) -> list[_Line]:
-    ridges = Ridges(sign * light_of(image, grid, index), np.array(grid.spacing), scale, sensitivity)
+    ridges = Ridges(
+        sign * intensity(image, grid, index), np.array(grid.spacing), scale, sensitivity
+    )
     with stage(0.1, 0.5):
-        rough = split_at_gaps(ridges, through_bends(ridges, joined(ridges, rough_lines(ridges))))
+        rough = split_at_gaps(ridges, through_bends(ridges, linked(ridges, rough_lines(ridges))))
     with stage(0.5, 1):
         fine = sorted(centred(ridges, rough, sigma), key=lambda line: -line.length)
     return [_Line(n, index, line) for n, line in enumerate(fine, 1) if line.length >= min_length]

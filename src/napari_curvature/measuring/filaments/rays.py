@@ -1,7 +1,7 @@
 """The loops that look along short rays for a ridge, and walk along one.
 
 Places are (z, y, x) in units of the filament's scale, its Gaussian radius; a 2D image is a
-volume of one plane. `lens` holds the voxels per unit along each axis, and then how much wider a
+volume of one plane. `zoom` holds the voxels per unit along each axis, and then how much wider a
 filament looks along Z. A ray compares its own brightness with that of its flanks.
 """
 
@@ -18,9 +18,9 @@ FLANK = 2.5
 TIP = 3
 """The length at each end of a line that may be off the crest."""
 # A step turns by up to this many notches of this tangent, and a turn of this one costs a ridge.
-_NOTCHES, _NOTCH, _STIFFNESS = 4, 0.11, 0.7
+_TURNS, _TURN, _STIFFNESS = 4, 0.11, 0.7
 # A walk ends after this many steps along a filament that is traced already.
-_SHARED = 12
+_RETRACED = 12
 # Headings this alike are parallel.
 _PARALLEL = 0.93
 
@@ -39,11 +39,11 @@ def _unit(a: Vector) -> Vector:
 
 
 @inline
-def _across(heading: Vector) -> tuple[Vector, Vector]:
+def _across(tangent: Vector) -> tuple[Vector, Vector]:
     """Two normals, of which the first lies in the plane."""
-    side = _unit((0.0, 1e-9 - heading[2], heading[1]))
-    up = heading[1] * side[2] - heading[2] * side[1]
-    return side, (up, -heading[0] * side[2], heading[0] * side[1])
+    side = _unit((0.0, 1e-9 - tangent[2], tangent[1]))
+    up = tangent[1] * side[2] - tangent[2] * side[1]
+    return side, (up, -tangent[0] * side[2], tangent[0] * side[1])
 
 
 @kernel
@@ -68,19 +68,19 @@ def _mean_along(image: np.ndarray, start: Vector, step: Vector) -> float:
 
 @kernel
 def _ray(
-    image: np.ndarray, lens: np.ndarray, place: Vector, heading: Vector
+    image: np.ndarray, zoom: np.ndarray, place: Vector, tangent: Vector
 ) -> tuple[float, float]:
     """How far a ray stands above the mean of its flanks, and above the brightest.
 
     A filament that crosses adds nothing to the first. An edge gives nothing in the second.
     """
-    start = place[0] * lens[0], place[1] * lens[1], place[2] * lens[2]
-    step = heading[0] * lens[0], heading[1] * lens[1], heading[2] * lens[2]
-    side, up = _across(heading)
+    start = place[0] * zoom[0], place[1] * zoom[1], place[2] * zoom[2]
+    step = tangent[0] * zoom[0], tangent[1] * zoom[1], tangent[2] * zoom[2]
+    side, up = _across(tangent)
     middle, total, count, brightest = _mean_along(image, start, step), 0.0, 0, -math.inf
     for k in range(4 if len(image) > 1 else 2):
         normal = side if k < 2 else up
-        offset = normal[0] * lens[0] * lens[3], normal[1] * lens[1], normal[2] * lens[2]
+        offset = normal[0] * zoom[0] * zoom[3], normal[1] * zoom[1], normal[2] * zoom[2]
         flank = _mean_along(image, _along(start, offset, FLANK if k % 2 else -FLANK), step)
         if not math.isnan(flank):
             total, count, brightest = total + flank, count + 1, max(brightest, flank)
@@ -91,25 +91,25 @@ def _ray(
 
 @kernel
 def ray_heights(
-    image: np.ndarray, lens: np.ndarray, places: np.ndarray, headings: np.ndarray
+    image: np.ndarray, zoom: np.ndarray, places: np.ndarray, tangents: np.ndarray
 ) -> np.ndarray:
     """(2, n): both heights of the ray from each place."""
     heights = np.empty((2, len(places)))
     for i in range(len(places)):
         place = places[i, 0], places[i, 1], places[i, 2]
-        heading = headings[i, 0], headings[i, 1], headings[i, 2]
-        heights[0, i], heights[1, i] = _ray(image, lens, place, heading)
+        tangent = tangents[i, 0], tangents[i, 1], tangents[i, 2]
+        heights[0, i], heights[1, i] = _ray(image, zoom, place, tangent)
     return heights
 
 
 @kernel
 def walk(
     image: np.ndarray,
-    lens: np.ndarray,
+    zoom: np.ndarray,
     traced: np.ndarray,
     path: np.ndarray,
     count: int,
-    heading: Vector,
+    tangent: Vector,
     level: float,
     floor: float,
 ) -> int:
@@ -119,60 +119,60 @@ def walk(
     the start, and `floor` the least height that is no noise.
     """
     place = path[count - 1, 0], path[count - 1, 1], path[count - 1, 2]
-    lost, shared, lifts = 0, 0, _NOTCHES if len(image) > 1 else 0
-    while count < len(path) and lost <= RAY and shared < _SHARED:
-        expected = _expected(path, count, heading)
-        side, up = _across(expected)
-        best, ahead, height, clear = -math.inf, heading, 0.0, 0.0
-        for i in range(-_NOTCHES, _NOTCHES + 1):
-            for j in range(-lifts, lifts + 1):
-                if i * i + j * j <= _NOTCHES**2:
-                    trial = _unit(_along(_along(expected, side, i * _NOTCH), up, j * _NOTCH))
-                    mean, least = _ray(image, lens, place, trial)
+    lost, repeats, tilts = 0, 0, _TURNS if len(image) > 1 else 0
+    while count < len(path) and lost <= RAY and repeats < _RETRACED:
+        predicted = _predicted(path, count, tangent)
+        side, up = _across(predicted)
+        best, ahead, height, clear = -math.inf, tangent, 0.0, 0.0
+        for i in range(-_TURNS, _TURNS + 1):
+            for j in range(-tilts, tilts + 1):
+                if i * i + j * j <= _TURNS**2:
+                    trial = _unit(_along(_along(predicted, side, i * _TURN), up, j * _TURN))
+                    mean, least = _ray(image, zoom, place, trial)
                     # A brighter filament that crosses must not lure the walk away.
                     score = mean / level if mean < level else 1.2 - 0.2 * level / mean
-                    score -= (i * i + j * j) * (_NOTCH / _STIFFNESS) ** 2
+                    score -= (i * i + j * j) * (_TURN / _STIFFNESS) ** 2
                     if score > best:
                         best, ahead, height, clear = score, trial, mean, least
-        heading, place = ahead, _along(place, ahead, 1.0)
-        z, y, x = place[0] * lens[0] + 0.5, place[1] * lens[1] + 0.5, place[2] * lens[2] + 0.5
+        tangent, place = ahead, _along(place, ahead, 1.0)
+        z, y, x = place[0] * zoom[0] + 0.5, place[1] * zoom[1] + 0.5, place[2] * zoom[2] + 0.5
         if not (0 <= z < image.shape[0] and 0 <= y < image.shape[1] and 0 <= x < image.shape[2]):
             break
-        if _comes_round(path, count, place, heading):
+        if _closes_loop(path, count, place, tangent):
             break
         if height > floor and clear > 0.25 * height:
             lost, level = 0, level + 0.1 * (min(height, 1.5 * level) - level)
         else:
             lost += 1
-        alike = 0.0
+        cosine = 0.0
         for axis in range(3):
             path[count, axis] = place[axis]
-            alike += traced[int(z), int(y), int(x), axis] * heading[axis] / 127
-        shared, count = shared + 1 if abs(alike) > _PARALLEL else 0, count + 1
-    return count - shared
+            cosine += traced[int(z), int(y), int(x), axis] * tangent[axis] / 127
+        repeats, count = repeats + 1 if abs(cosine) > _PARALLEL else 0, count + 1
+    return count - repeats
 
 
 @inline
-def _expected(path: np.ndarray, count: int, heading: Vector) -> Vector:
+def _predicted(path: np.ndarray, count: int, tangent: Vector) -> Vector:
     """The next heading, if the walk goes on turning as it has."""
     span = min((count - 1) // 2, RAY)
     if span < 3:
-        return heading
+        return tangent
     a, b, c = path[count - 1], path[count - 1 - span], path[count - 1 - 2 * span]
     turn = a[0] - 2 * b[0] + c[0], a[1] - 2 * b[1] + c[1], a[2] - 2 * b[2] + c[2]
     chord = _unit((a[0] - b[0], a[1] - b[1], a[2] - b[2]))
     # Half from the last step and half from the arc behind it, so that one swerve is undone.
-    return _unit(_along(_along(heading, chord, 1.0), turn, (span + 3) / 2 / span**2))
+    return _unit(_along(_along(tangent, chord, 1.0), turn, (span + 3) / 2 / span**2))
 
 
 @inline
-def _comes_round(path: np.ndarray, count: int, place: Vector, heading: Vector) -> bool:
+def _closes_loop(path: np.ndarray, count: int, place: Vector, tangent: Vector) -> bool:
     """Whether the walk has run into its own track, as on a ring."""
     for i in range(count - RAY):
-        near, alike = 0.0, 0.0
+        near, cosine = 0.0, 0.0
         for axis in range(3):
             near += (path[i, axis] - place[axis]) ** 2
-            alike += (path[i + 1, axis] - path[i, axis]) * heading[axis]
-        if near < 2 and abs(alike) > 0.8:
+            cosine += (path[i + 1, axis] - path[i, axis]) * tangent[axis]
+        if near < 2 and abs(cosine) > 0.8:
             return True
     return False

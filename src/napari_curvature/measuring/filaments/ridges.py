@@ -11,11 +11,11 @@ from napari_curvature.kernels.gaussian import gaussian_smooth
 from napari_curvature.measuring.filaments.rays import FLANK, RAY, ray_heights
 
 # Noise is read from this many rays in each tile of this side, in scales.
-_PROBES, _TILE = 128, 24
+_NOISE_SAMPLES, _TILE = 128, 24
 SIGNIFICANT = 3.5
 """The z-score of a ray from which a ridge, or the lack of one, counts."""
 # The noise is at least this share of a strong ridge, or the ripples of a drawing would be traced.
-_QUIETEST = 0.012
+_MIN_NOISE = 0.012
 # In noise, the mean ratio of the weaker to the stronger principal bend of the brightness.
 _ISOTROPIC = 0.38
 # A microscope blurs about this much more along Z.
@@ -32,31 +32,31 @@ class Ridges:
         voxels = scale / spacing
         self.image = _smoothed(values, voxels).reshape(-1, *values.shape[-2:])
         voxels = np.append(np.ones(3 - values.ndim), voxels)
-        self.lens = np.append(voxels, max(_ELONGATION, 0.6 / voxels[0]))
+        self.zoom = np.append(voxels, max(_ELONGATION, 0.6 / voxels[0]))
         self.extent = (np.array(self.image.shape) - 1) / voxels
 
     def at(self, places: np.ndarray) -> np.ndarray:
         """The brightness, through a smooth spline so that no crest clings to the voxels."""
-        indices = np.moveaxis(places * self.lens[:3], -1, 0)[-self.ndim :]
+        indices = np.moveaxis(places * self.zoom[:3], -1, 0)[-self.ndim :]
         image = self.image.reshape(self.image.shape[-self.ndim :])
         return ndimage.map_coordinates(image, indices, float, 2, "nearest", prefilter=False)
 
-    def normals(self, headings: np.ndarray) -> np.ndarray:
+    def normals(self, tangents: np.ndarray) -> np.ndarray:
         """(1 or 2, n, 3): steps across each heading, longer along Z as the blur is."""
-        side = np.cross([1.0, 0, 0], headings) + np.array([0, 1e-9, 0])
+        side = np.cross([1.0, 0, 0], tangents) + np.array([0, 1e-9, 0])
         side /= np.linalg.norm(side, axis=1, keepdims=True)
-        both = np.array([side, np.cross(headings, side) * [self.lens[3], 1, 1]])
+        both = np.array([side, np.cross(tangents, side) * [self.zoom[3], 1, 1]])
         return both[: self.ndim - 1]
 
-    def heights(self, places: np.ndarray, headings: np.ndarray) -> np.ndarray:
+    def heights(self, places: np.ndarray, tangents: np.ndarray) -> np.ndarray:
         """Above the brightest flank, at single places."""
-        return self.drops(places, headings).min(axis=0)
+        return self.contrast(places, tangents).min(axis=0)
 
-    def drops(self, places: np.ndarray, headings: np.ndarray) -> np.ndarray:
+    def contrast(self, places: np.ndarray, tangents: np.ndarray) -> np.ndarray:
         """(2 or 4, n): how far the brightness falls to each flank. 0 where one is unknown."""
-        offsets = FLANK * self.normals(headings)
-        drops = self.at(places) - self.at(places + np.concatenate([offsets, -offsets]))
-        return np.where(np.isnan(drops).any(axis=0), 0, drops)
+        offsets = FLANK * self.normals(tangents)
+        contrast = self.at(places) - self.at(places + np.concatenate([offsets, -offsets]))
+        return np.where(np.isnan(contrast).any(axis=0), 0, contrast)
 
     def noise(self, places: np.ndarray) -> np.ndarray:
         """The deviation of a ray's height where there is no filament, texture included."""
@@ -68,34 +68,34 @@ class Ridges:
         counts = np.maximum(np.round(self.extent / _TILE), 1).astype(int)
         tiles = np.indices(counts).reshape(3, -1).T
         random = np.random.default_rng(0)
-        places = (tiles[:, None] + random.random((_PROBES, 3))) / counts * self.extent
-        headings = random.normal(size=(_PROBES, 3)) * [self.ndim == 3, 1, 1]
-        headings = np.tile(headings / np.linalg.norm(headings, axis=1)[:, None], (len(tiles), 1))
-        heights = ray_heights(self.image, self.lens, places.reshape(-1, 3), headings)[0]
+        places = (tiles[:, None] + random.random((_NOISE_SAMPLES, 3))) / counts * self.extent
+        tangents = random.normal(size=(_NOISE_SAMPLES, 3)) * [self.ndim == 3, 1, 1]
+        tangents = np.tile(tangents / np.linalg.norm(tangents, axis=1)[:, None], (len(tiles), 1))
+        heights = ray_heights(self.image, self.zoom, places.reshape(-1, 3), tangents)[0]
         # Rays that saw nothing, as in a frame of zeros, say nothing of the noise.
-        heights = np.ma.masked_equal(abs(heights), 0).reshape(*counts, _PROBES)
+        heights = np.ma.masked_equal(abs(heights), 0).reshape(*counts, _NOISE_SAMPLES)
         local = 1.48 * np.ma.median(heights, axis=-1).filled(0)
         local = np.maximum(ndimage.uniform_filter(local, 3), 0.7 * local)
-        isotropy = self._isotropy(places.reshape(*counts, _PROBES, 3)[..., ::2, :])
+        isotropy = self._isotropy(places.reshape(*counts, _NOISE_SAMPLES, 3)[..., ::2, :])
         return local * np.clip(isotropy**3, 0.4, 1) / self._sensitivity
 
     def seeds(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Places on clear ridges, the clearest first; their headings, heights and noise."""
         places = self._crests()
-        headings = np.concatenate(
-            [self._headings(part) for part in np.array_split(places, len(places) // 2**16 + 1)]
+        tangents = np.concatenate(
+            [self._tangents(part) for part in np.array_split(places, len(places) // 2**16 + 1)]
         )
         ahead, behind = (
-            ray_heights(self.image, self.lens, places, way * headings)[1] for way in (1, -1)
+            ray_heights(self.image, self.zoom, places, way * tangents)[1] for way in (1, -1)
         )
         # A speck raises only the near ends of the rays.
-        further = [self.heights(places + way * RAY / 2 * headings, headings) for way in (1, -1)]
+        further = [self.heights(places + way * RAY / 2 * tangents, tangents) for way in (1, -1)]
         heights = np.minimum(np.minimum(ahead, behind), 2 * np.minimum(*further))
         order = np.argsort(-heights, kind="stable")
         strong = heights[order[min(RAY, len(order) - 1)]] if len(order) else 0
-        noise = np.maximum(self.noise(places), max(_QUIETEST * strong / self._sensitivity, 1e-5))
+        noise = np.maximum(self.noise(places), max(_MIN_NOISE * strong / self._sensitivity, 1e-5))
         order = order[(heights > SIGNIFICANT * noise)[order]]
-        return places[order], headings[order], heights[order], noise[order]
+        return places[order], tangents[order], heights[order], noise[order]
 
     def _crests(self) -> np.ndarray:
         """Voxels that top their neighbours along all axes but one, and their surroundings."""
@@ -106,17 +106,17 @@ class Ridges:
             rows, counts = np.moveaxis(image, axis, 0), np.moveaxis(tops, axis, 0)
             counts[1:-1] += (rows[1:-1] > rows[:-2]) & (rows[1:-1] >= rows[2:])
         voxels = np.argwhere((tops >= self.ndim - 1).reshape(self.image.shape))
-        reach = np.ceil(FLANK * self.lens[:3]).astype(int) * np.eye(3, dtype=int)[-self.ndim :]
+        reach = np.ceil(FLANK * self.zoom[:3]).astype(int) * np.eye(3, dtype=int)[-self.ndim :]
         last = np.array(self.image.shape) - 1
         around = [self.image[*np.clip(voxels + step, 0, last).T] for step in (*reach, *-reach)]
-        places = voxels / self.lens[:3]
+        places = voxels / self.zoom[:3]
         return places[self.image[*voxels.T] - np.mean(around, axis=0) > self.noise(places)]
 
-    def _headings(self, places: np.ndarray) -> np.ndarray:
+    def _tangents(self, places: np.ndarray) -> np.ndarray:
         """The direction in which brightness curves least, in a space where the blur is round."""
-        steps = np.diag([self.lens[3], 1, 1])[-self.ndim :]
-        headings = np.linalg.eigh(self._hessians(places, steps))[1][:, :, -1] @ steps
-        return headings / np.linalg.norm(headings, axis=1, keepdims=True)
+        steps = np.diag([self.zoom[3], 1, 1])[-self.ndim :]
+        tangents = np.linalg.eigh(self._hessians(places, steps))[1][:, :, -1] @ steps
+        return tangents / np.linalg.norm(tangents, axis=1, keepdims=True)
 
     def _hessians(self, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
         hessians = np.empty((len(places), len(steps), len(steps)))

@@ -11,13 +11,13 @@ from napari_curvature.engine.grid import Spacing, resolve_grid
 from napari_curvature.engine.progress import report
 from napari_curvature.engine.remarks import remark
 from napari_curvature.measuring.edges.stains import STAINS
-from napari_curvature.measuring.filaments.light import light_of
+from napari_curvature.measuring.filaments.intensity import intensity
 from napari_curvature.measuring.geometry.curves import arc_lengths, norms, resample
 from napari_curvature.measuring.geometry.open_smoothing import best_scale, faired
 from napari_curvature.stack.calls import as_stack
 
 # The width of the filter across the path, and the distance between the offsets that are tried.
-_WIDTH, _NOTCH = 2.0, 0.5
+_WIDTH, _STEP = 2.0, 0.5
 # The search reaches this share of the distance between clicks, within these limits.
 _REACH, _LEAST_REACH, _MOST_REACH = 0.35, 8, 80
 # A click is about this far off. A closed path is continued by this many points at each end.
@@ -74,7 +74,7 @@ def snap_path(
     reach = np.clip(_REACH * np.diff(arc_lengths(clicks, closed)).max(), _LEAST_REACH, _MOST_REACH)
     low = np.maximum((path.min(axis=0) - reach - 20) / sizes, 0).astype(int)
     high = np.minimum((path.max(axis=0) + reach + 20) / sizes, image.shape).astype(int)
-    values = light_of(image, grid, (), tuple(map(slice, low.tolist(), high.tolist())))
+    values = intensity(image, grid, (), tuple(map(slice, low.tolist(), high.tolist())))
     if not (values > 0).any() or np.nanmin(values) == np.nanmax(values):
         raise ValueError("image is blank beneath the path, so there is nothing to snap to.")
     snapper = _Snapper(np.nan_to_num(values, nan=np.nanmedian(values)), low, sizes, closed)
@@ -87,7 +87,7 @@ def snap_path(
     report(0.4)
     path = snapper.searched(path, reach, clicks, stain)[0]
     path = snapper.searched(path, _LEAST_REACH / 2, clicks, stain)[0]
-    path = snapper.settled(snapper.settled(path, stain, 3.0), stain, None)
+    path = snapper.refined(snapper.refined(path, stain, 3.0), stain, None)
     report(1.0)
     return path * pixel
 
@@ -124,18 +124,18 @@ class _Snapper:
         gains = np.tanh(responses / max(np.median(near), 1e-9))
         aside = ((clicks - path[nearest]) * normals[nearest]).sum(axis=1)
         gains[nearest] -= 2 * ((offsets - aside[:, None]) / _CLICK) ** 4
-        way = self._cropped(_best_way(self._continued(gains)))
+        way = self._cropped(_optimal_path(self._continued(gains)))
         moved = self._continued(path + offsets[way, None] * normals)
         smooth = self._cropped(faired(moved, np.ones(len(moved)), 3.0))
         return _even(smooth, self._closed), float(responses[np.arange(len(way)), way].mean())
 
-    def settled(self, path: np.ndarray, stain: str, scale: float | None) -> np.ndarray:
+    def refined(self, path: np.ndarray, stain: str, scale: float | None) -> np.ndarray:
         """A step of Newton's method at each point, smoothed over `scale` or as its noise asks."""
-        responses, normals, _ = self._responses(path, _NOTCH, stain)
+        responses, normals, _ = self._responses(path, _STEP, stain)
         before, here, after = responses.T
         sharpness = 2 * here - before - after
         typical = max(np.median(sharpness), 1e-12)
-        offsets = _NOTCH * (after - before) / 2 / np.maximum(sharpness, typical / 2)
+        offsets = _STEP * (after - before) / 2 / np.maximum(sharpness, typical / 2)
         # A crossing line is brighter than the path's own, and draws the crest aside.
         usual = np.median(here)
         weights = np.clip(sharpness / typical, 0.05, 1) / (1 + ((here - usual) / typical / 8) ** 4)
@@ -149,17 +149,17 @@ class _Snapper:
         normals = steps[:, ::-1] * [1, -1] / (norms(steps)[:, None] + 1e-12)
         if self._closed and ((path - path.mean(axis=0)) * normals).sum() < 0:
             normals = -normals
-        offsets = np.arange(-round(reach / _NOTCH), round(reach / _NOTCH) + 1) * _NOTCH
+        offsets = np.arange(-round(reach / _STEP), round(reach / _STEP) + 1) * _STEP
         places = (path[:, None] + offsets[:, None] * normals[:, None]) / self._sizes - self._corner
         indices = np.moveaxis(places, -1, 0)
         profiles = ndimage.map_coordinates(self._values, indices, float, 1, "nearest")
         return profiles, normals, offsets
 
     def _responses(self, path: np.ndarray, reach: float, stain: str) -> tuple[np.ndarray, ...]:
-        margin = round(4 * _WIDTH / _NOTCH)
-        profiles, normals, offsets = self._profiles(path, reach + margin * _NOTCH)
+        margin = round(4 * _WIDTH / _STEP)
+        profiles, normals, offsets = self._profiles(path, reach + margin * _STEP)
         order, sign = {"membrane": (2, -1), "body": (1, -1), "dark": (1, 1)}[stain]
-        responses = sign * ndimage.gaussian_filter1d(profiles, _WIDTH / _NOTCH, order=order)
+        responses = sign * ndimage.gaussian_filter1d(profiles, _WIDTH / _STEP, order=order)
         return responses[:, margin:-margin], normals, offsets[margin:-margin]
 
     def _continued(self, rows: np.ndarray) -> np.ndarray:
@@ -170,7 +170,7 @@ class _Snapper:
         return rows[_OVERLAP:-_OVERLAP] if self._closed else rows
 
 
-def _best_way(gains: np.ndarray) -> np.ndarray:
+def _optimal_path(gains: np.ndarray) -> np.ndarray:
     """A column for each row, with the greatest sum of gains less a cost for each sidestep."""
     shifts, columns = np.arange(-3, 4)[:, None], np.arange(gains.shape[1])
     origins = np.clip(columns + shifts, 0, columns[-1])

@@ -4,37 +4,37 @@ import numpy as np
 from scipy import ndimage
 
 from napari_curvature.engine.progress import report
-from napari_curvature.measuring.filaments.crests import headings_of, on_crest
+from napari_curvature.measuring.filaments.crests import on_crest, tangents_of
 from napari_curvature.measuring.filaments.rays import RAY, walk
 from napari_curvature.measuring.filaments.ridges import Ridges
 from napari_curvature.measuring.geometry.open_smoothing import faired
 
 # In scales: the shortest and longest filament, and how near to one no other starts.
-SHORTEST, _LONGEST, _CLAIM = 9, 20_000, 1.6
+SHORTEST, _LONGEST, _EXCLUSION = 9, 20_000, 1.6
 # In deviations of the noise: the height that keeps a walk going, and the evidence for a filament.
-_FLOOR, _EVIDENCE = 1.8, 8.0
+_MIN_RAY_Z, _MIN_LINE_Z = 1.8, 8.0
 
 
 def rough_lines(ridges: Ridges) -> list[np.ndarray]:
     """(n, 3) places a scale apart, for each filament."""
-    image, lens = ridges.image, ridges.lens
+    image, zoom = ridges.image, ridges.zoom
     traced, tried = np.zeros((*image.shape, 3), np.int8), np.zeros(image.shape, bool)
     path, lines, ball = np.empty((_LONGEST, 3)), [], _ball(ridges)
-    places, headings, heights, noise = ridges.seeds()
-    for number, voxel in enumerate(np.round(places * lens[:3]).astype(int).tolist()):
+    places, tangents, heights, noise = ridges.seeds()
+    for number, voxel in enumerate(np.round(places * zoom[:3]).astype(int).tolist()):
         if tried[*voxel]:
             continue
         report(number / len(places))
-        levels = heights[number], _FLOOR * noise[number]
+        levels = heights[number], _MIN_RAY_Z * noise[number]
         path[0] = places[number]
-        first = walk(image, lens, traced, path, 1, tuple(headings[number]), *levels)
+        first = walk(image, zoom, traced, path, 1, tuple(tangents[number]), *levels)
         path[:first] = path[:first][::-1].copy()
-        count = walk(image, lens, traced, path, first, tuple(-headings[number]), *levels)
+        count = walk(image, zoom, traced, path, first, tuple(-tangents[number]), *levels)
         line = _trimmed(ridges, path[:count], first - 1, noise[number], traced)
         tried[*_voxels(ridges, places[number : number + 1] if line is None else line, ball)] = True
         if line is not None:
-            ways = np.round(127 * headings_of(line)).astype(np.int8)
-            traced[*_voxels(ridges, line, ball)] = ways[:, None]
+            directions = np.round(127 * tangents_of(line)).astype(np.int8)
+            traced[*_voxels(ridges, line, ball)] = directions[:, None]
             lines.append(line)
     return lines
 
@@ -48,17 +48,17 @@ def _trimmed(
     line = faired(path, np.ones(len(path)), 1.5, 1)
     # A walk cuts corners, so the crest may lie a little to one side.
     line = faired(*on_crest(ridges, line), 2.0, 2)
-    heights = ridges.heights(line, headings_of(line))
+    heights = ridges.heights(line, tangents_of(line))
     # A filament ends at half the height that it has nearby.
-    bar = np.maximum(nearby_height(heights) / 2, _FLOOR * noise)
+    threshold = np.maximum(nearby_height(heights) / 2, _MIN_RAY_Z * noise)
     # A gap is crossed only if more ridge than gap lies beyond it.
-    support = np.append(0, np.cumsum(np.clip(heights / bar - 1, -1, 1)))
+    support = np.append(0, np.cumsum(np.clip(heights / threshold - 1, -1, 1)))
     kept = slice(support[: seed + 1].argmin(), seed + support[seed:].argmax())
     line, heights = line[kept], heights[kept]
     own = heights[~traced[*_voxels(ridges, line, np.zeros(3, int))].any(axis=(1, 2))]
     if len(line) < SHORTEST or len(own) < RAY:
         return None
-    return line if np.median(own) / noise * np.sqrt(len(own) / RAY) > _EVIDENCE else None
+    return line if np.median(own) / noise * np.sqrt(len(own) / RAY) > _MIN_LINE_Z else None
 
 
 def nearby_height(heights: np.ndarray) -> np.ndarray:
@@ -67,12 +67,12 @@ def nearby_height(heights: np.ndarray) -> np.ndarray:
 
 def _ball(ridges: Ridges) -> np.ndarray:
     """The offsets, in voxels, that a point of a filament claims."""
-    radii = np.maximum(_CLAIM * ridges.lens[:3] * [ridges.lens[3], 1, 1], 1)
+    radii = np.maximum(_EXCLUSION * ridges.zoom[:3] * [ridges.zoom[3], 1, 1], 1)
     reach = radii.astype(int) * [ridges.ndim == 3, 1, 1]
     offsets = np.indices(2 * reach + 1).reshape(3, -1).T - reach
     return offsets[((offsets / radii) ** 2).sum(axis=1) <= 1]
 
 
 def _voxels(ridges: Ridges, line: np.ndarray, ball: np.ndarray) -> np.ndarray:
-    voxels = np.round(line * ridges.lens[:3]).astype(int)[:, None] + ball
+    voxels = np.round(line * ridges.zoom[:3]).astype(int)[:, None] + ball
     return np.moveaxis(np.clip(voxels, 0, np.array(ridges.image.shape) - 1), -1, 0)

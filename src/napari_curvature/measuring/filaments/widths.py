@@ -29,15 +29,15 @@ def filament_scale(values: np.ndarray, spacing: np.ndarray) -> float | None:
 
 
 def _own_scale(ridges: Ridges) -> float | None:
-    places, headings, heights, noise = ridges.seeds()
+    places, tangents, heights, noise = ridges.seeds()
     # Noise alone gives a few seeds, but none far above it.
     if np.count_nonzero(heights > 5 * noise) < 5:
         return None
     chosen = np.flatnonzero(heights > 5 * noise)
     chosen = chosen[:: -(-len(chosen) // _SAMPLE)]
-    places, headings = places[chosen], headings[chosen]
-    across = np.linspace(-_REACH, _REACH, 41)[:, None, None] * ridges.normals(headings)[0]
-    profiles = np.mean([ridges.at(places + k * headings + across) for k in (-2, 0, 2)], axis=0)
+    places, tangents = places[chosen], tangents[chosen]
+    across = np.linspace(-_REACH, _REACH, 41)[:, None, None] * ridges.normals(tangents)[0]
+    profiles = np.mean([ridges.at(places + k * tangents + across) for k in (-2, 0, 2)], axis=0)
     profiles = np.nan_to_num(profiles)
     halves = np.array([profiles[20::-1], profiles[20:]])
     middle = (halves.min(axis=1).max(axis=0) + profiles[20]) / 2

@@ -36,9 +36,9 @@ class _Test(NamedTuple):
 
 
 # A spot that comes or goes shows nearby. Faint texture that moves shows only over a wide area.
-_NEARBY, _WIDELY = _Test(2.5, 1.5, 3.5), _Test(7.0, 1.0, 1.8)
+_LOCAL_TEST, _WIDE_TEST = _Test(2.5, 1.5, 3.5), _Test(7.0, 1.0, 1.8)
 # Each frame keeps what is coarser than this, and so its own brightness.
-_OWN_LIGHT = 12.0
+_LOW_PASS = 12.0
 
 
 class Frame(NamedTuple):
@@ -47,7 +47,7 @@ class Frame(NamedTuple):
     values: np.ndarray
     """With something plausible where `missing`."""
     missing: np.ndarray | None
-    looks: tuple[np.ndarray, ...] = ()
+    features: tuple[np.ndarray, ...] = ()
     """The values at both scales, each over what its blur leaves of the noise; their variance."""
     landmarks: Landmarks | None = None
     """Only where motion is followed."""
@@ -80,7 +80,9 @@ class Merging:
         change = np.zeros_like(own.values)
         total, squares = np.ones_like(change), np.ones_like(change)
         for lag in range(1, self.reach + 1):
-            others = [one for one in (_onto(own, frame_at(time + at)) for at in (-lag, lag)) if one]
+            others = [
+                one for one in (_align(own, frame_at(time + at)) for at in (-lag, lag)) if one
+            ]
             paired = self._weight(own, others, ratios, shared) if len(others) == 2 else None
             for other in others:
                 if paired is not None and lag > _REACH_ALONE:
@@ -97,7 +99,7 @@ class Merging:
             others.clear()
             other, paired = own, None
         change /= total
-        change -= blur(change, _OWN_LIGHT * sparseness(ratios) ** 2, ratios)
+        change -= blur(change, _LOW_PASS * sparseness(ratios) ** 2, ratios)
         squares += np.float32(self.margin) * (total - 1)
         return own.values + change, shared + (1 - shared) * squares / (total * total)
 
@@ -109,17 +111,17 @@ class Merging:
             return np.zeros_like(own.values)
         both, fine = np.empty_like(own.values), np.empty_like(own.values)
         shares = np.float32(1 - shared), np.float32((1 - shared) / (2 if pair[0] is pair[1] else 4))
-        mine, before, after = (_flat(*frame.looks) for frame in (own, *pair))
+        mine, before, after = (_flat(*frame.features) for frame in (own, *pair))
         _compare(mine, before, after, *shares, both.ravel(), fine.ravel())
         nearby, widely = (
             blur(squares, test.width * sparseness(ratios), ratios)
-            for squares, test in ((both, _NEARBY), (fine, _WIDELY))
+            for squares, test in ((both, _LOCAL_TEST), (fine, _WIDE_TEST))
         )
-        _judge(nearby.ravel(), widely.ravel(), _NEARBY, _WIDELY)
+        _to_weights(nearby.ravel(), widely.ravel(), _LOCAL_TEST, _WIDE_TEST)
         return nearby
 
 
-def _onto(own: Frame, other: Frame | None) -> Frame | None:
+def _align(own: Frame, other: Frame | None) -> Frame | None:
     """`other`, with each part moved to where `own` shows it."""
     if other is None or own.landmarks is None or other.landmarks is None:
         return other
@@ -129,19 +131,19 @@ def _onto(own: Frame, other: Frame | None) -> Frame | None:
         return other
     move = partial(shifted, shifts=shifts, start=own.landmarks.start)
     missing = None if other.missing is None else move(other.missing.astype(np.float32)) > 0
-    return Frame(move(other.values), missing, tuple(map(move, other.looks)))
+    return Frame(move(other.values), missing, tuple(map(move, other.features)))
 
 
-def with_looks(frame: Frame, noise: Noise, ratios: Sequence[float]) -> Frame:
-    looks = [blur(frame.values.copy(), scale, ratios) for scale in _SCALES]
-    variance = local_variance(looks[-1], noise)
-    for look, scale in zip(looks, _SCALES, strict=True):
+def described(frame: Frame, noise: Noise, ratios: Sequence[float]) -> Frame:
+    features = [blur(frame.values.copy(), scale, ratios) for scale in _SCALES]
+    variance = local_variance(features[-1], noise)
+    for blurred, scale in zip(features, _SCALES, strict=True):
         share = share_after_blur(noise, scale * (ratios[-1] * ratios[-2]) ** 0.5)
         if len(ratios) == 3:
             taps = np.exp(-0.5 * (np.arange(-9, 10) / (scale * ratios[0])) ** 2)
             share *= np.sum(taps * taps) / taps.sum() ** 2
-        look /= np.float32(share**0.5)
-    return frame._replace(looks=(*looks, variance))
+        blurred /= np.float32(share**0.5)
+    return frame._replace(features=(*features, variance))
 
 
 def _flat(*arrays: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -170,7 +172,7 @@ def _compare(
 
 
 @kernel
-def _judge(nearby: np.ndarray, widely: np.ndarray, near: _Test, wide: _Test) -> None:
+def _to_weights(nearby: np.ndarray, widely: np.ndarray, near: _Test, wide: _Test) -> None:
     """Turn `nearby` into weights."""
     for i in range(len(nearby)):
         room = min(

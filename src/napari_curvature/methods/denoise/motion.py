@@ -37,19 +37,19 @@ class Landmarks(NamedTuple):
     binned: np.ndarray
     start: tuple[int, ...]
     """Where the frame begins in its first tile."""
-    grain: float
+    correlation_area: float
     """How many voxels say as much as one would under white noise."""
 
 
-def landmarks(look: np.ndarray, origin: Sequence[int], noise: Noise) -> Landmarks:
-    """`look` is a slightly blurred block that begins at `origin` in the image."""
-    steps, margins = _TILE[-look.ndim :], (_PLANES, _MARGIN, _MARGIN)[-look.ndim :]
+def landmarks(blurred: np.ndarray, origin: Sequence[int], noise: Noise) -> Landmarks:
+    """`blurred` is a slightly blurred block that begins at `origin` in the image."""
+    steps, margins = _TILE[-blurred.ndim :], (_PLANES, _MARGIN, _MARGIN)[-blurred.ndim :]
     start = [place % step for place, step in zip(origin, steps, strict=True)]
     pads = [
         (margin + first, margin + -(first + length) % step)
-        for first, length, step, margin in zip(start, look.shape, steps, margins, strict=True)
+        for first, length, step, margin in zip(start, blurred.shape, steps, margins, strict=True)
     ]
-    fine = _volume(np.pad(look, pads, "symmetric"))
+    fine = _volume(np.pad(blurred, pads, "symmetric"))
     rows = sum((fine[:, k::_BIN] for k in range(1, _BIN)), fine[:, ::_BIN])
     binned = sum((rows[..., k::_BIN] for k in range(1, _BIN)), rows[..., ::_BIN])
     return Landmarks(fine, binned, (0, *start)[-3:], correlation_gain(noise) ** (2 / 3))
@@ -63,11 +63,11 @@ def find_shifts(own: Landmarks, other: Landmarks) -> np.ndarray:
     costs = np.empty((*tiles, 2 * planes + 1, 2 * _BINS + 1, 2 * _BINS + 1), np.float32)
     _binned_costs(own.binned.ravel(), other.binned.ravel(), own.binned.shape, depth, costs)
     costs = _with_neighbours(costs)
-    evidence = _with_neighbours(np.full(tiles, depth / own.grain / 9))
-    costs[..., planes, _BINS, _BINS] *= (1 - _BINNED_GAIN) ** evidence**-0.5
+    sample_size = _with_neighbours(np.full(tiles, depth / own.correlation_area / 9))
+    costs[..., planes, _BINS, _BINS] *= (1 - _BINNED_GAIN) ** sample_size**-0.5
     best = np.unravel_index(costs.reshape(*tiles, -1).argmin(axis=-1), costs.shape[3:])
     shifts = (np.stack(best, axis=-1) - (planes, _BINS, _BINS)) * (1, _BIN, _BIN)
-    keep = (1 - _FINE_GAIN) ** evidence**-0.5
+    keep = (1 - _FINE_GAIN) ** sample_size**-0.5
     _descend(own.fine.ravel(), other.fine.ravel(), own.fine.shape, depth, planes, keep, shifts)
     return shifts
 
@@ -123,14 +123,14 @@ def _row_of_costs(
     for z in steps(0, depth):
         for y in range(_SIDE // _BIN):
             p = corner + (z * height + y) * width
-            gaps = [own.spread(p + x) - other[p + x + away] for x in range(_SIDE // _BIN)]
-            total.add(dot(gaps, gaps))
+            differences = [own.spread(p + x) - other[p + x + away] for x in range(_SIDE // _BIN)]
+            total.add(dot(differences, differences))
     for shift in along(0, 2 * _BINS + 1):
         costs[done + shift] = total.get()
 
 
 @unrolled
-def _add_gaps(
+def _add_squares(
     own: Memory, other: Memory, corner: Whole, away: Whole, window: tuple[Whole, ...], out: Memory
 ) -> None:
     depth, rows, columns, height, width = window
@@ -140,14 +140,14 @@ def _add_gaps(
         for y in steps(z % 2, rows, 2):
             p, row = corner + (z * height + y) * width, Variable(out[0].like(0))
             for x in steps(p, p + columns, WIDTH):
-                gap = own[x] - other[x + away]
-                row.add(gap * gap)
+                difference = own[x] - other[x + away]
+                row.add(difference * difference)
             total.add(row.get())
     out[0] = total.get()
 
 
 @inline
-def _mismatch(
+def _squared_distance(
     own: np.ndarray,
     other: np.ndarray,
     corner: int,
@@ -155,7 +155,7 @@ def _mismatch(
     window: tuple[int, ...],
     lanes: np.ndarray,
 ) -> float:
-    _add_gaps(own, other, corner, away, window, lanes)
+    _add_squares(own, other, corner, away, window, lanes)
     return float(lanes.sum())
 
 
@@ -179,12 +179,12 @@ def _descend(
         window = (depth, rows, columns, height, width)
         corner, shift = ((planes + k * depth) * height + top) * width + left, shifts[k, j, i]
         away = (shift[0] * height + shift[1]) * width + shift[2]
-        still = _mismatch(own, other, corner, 0, window, lanes)
-        least, found = _mismatch(own, other, corner, away, window, lanes), away != 0
+        still = _squared_distance(own, other, corner, 0, window, lanes)
+        least, found = _squared_distance(own, other, corner, away, window, lanes), away != 0
         for step in (2, 1):
             for axis, pitch in ((1, width), (2, 1)):
                 for move in (step, -step):
-                    cost = _mismatch(own, other, corner, away + move * pitch, window, lanes)
+                    cost = _squared_distance(own, other, corner, away + move * pitch, window, lanes)
                     if cost < least:
                         least, away = cost, away + move * pitch
                         shift[axis] += move

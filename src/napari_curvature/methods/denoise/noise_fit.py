@@ -146,10 +146,10 @@ def _spectrum_shape(patches: Patches) -> np.ndarray:
     # Correlated noise levels off toward low frequencies; what keeps rising is structure.
     middle = np.clip(middle, upper, upper**1.5)
     shape = np.array([middle * (middle / upper) ** 0.3, middle, upper, 1])
-    return shape ** _evenness(patches, bins)
+    return shape ** _stationarity(patches, bins)
 
 
-def _evenness(patches: Patches, bins: list[slice]) -> float:
+def _stationarity(patches: Patches, bins: list[slice]) -> float:
     """1 if fine detail is as strong in flat patches as in the others, down to 0 if not.
 
     Correlated noise is everywhere alike. Dense texture has a similar spectrum, but comes and

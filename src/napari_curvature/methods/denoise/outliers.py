@@ -8,7 +8,7 @@ from napari_curvature.methods.denoise.noise import Noise
 # Above its neighbours' median, in standard deviations of the noise and in photons on top.
 _LEAST_SIGMAS, _LEAST_PHOTONS = 5.0, 3.0
 # How much of that leap the second brightest neighbour may share, beside its own noise.
-_MOST_SHARED = 0.15
+_NEIGHBOUR_SHARE = 0.15
 
 
 def replace_outliers(values: np.ndarray, noise: Noise) -> None:
@@ -50,7 +50,7 @@ def _find(padded: np.ndarray, line: tuple[float, ...], out: np.ndarray) -> None:
                 continue
             median = around[(count - 1) // 2]
             sigma = np.sqrt(max(at_level + growth * (median - level), least))
-            leap, shared = value - median, around[count - 2] - median
-            high = leap > _LEAST_SIGMAS * sigma + _LEAST_PHOTONS * max(growth, 0.0)
-            if high and shared < _MOST_SHARED * leap + sigma:
+            excess, shared = value - median, around[count - 2] - median
+            high = excess > _LEAST_SIGMAS * sigma + _LEAST_PHOTONS * max(growth, 0.0)
+            if high and shared < _NEIGHBOUR_SHARE * excess + sigma:
                 out[y, x] = median

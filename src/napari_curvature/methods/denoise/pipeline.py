@@ -12,7 +12,7 @@ from napari_curvature.engine.blocks import Block, grow, overlap, snap
 from napari_curvature.engine.grid import Region
 from napari_curvature.kernels.missing import bounding_box, find_missing, smooth_into_holes
 from napari_curvature.methods.denoise import motion
-from napari_curvature.methods.denoise.merging import Frame, Merging, with_looks
+from napari_curvature.methods.denoise.merging import Frame, Merging, described
 from napari_curvature.methods.denoise.model import Model, blur, local_level, start_solver
 from napari_curvature.methods.denoise.noise import correlation_gain
 from napari_curvature.methods.denoise.outliers import replace_outliers
@@ -101,13 +101,13 @@ class Pipeline:
         def neighbour(time: int) -> Frame | None:
             if not 0 <= time < len(movie):
                 return None
-            frame = with_looks(_scaled(self._mended(movie[time], survey), survey), noise, ratios)
+            frame = described(_scaled(self._cleaned(movie[time], survey), survey), noise, ratios)
             if self.merging.follow_motion:
-                return frame._replace(landmarks=motion.landmarks(frame.looks[0], origin, noise))
+                return frame._replace(landmarks=motion.landmarks(frame.features[0], origin, noise))
             return frame
 
         for time, target in enumerate(out, keep[0].start):
-            values = self._mended(movie[time], survey)
+            values = self._cleaned(movie[time], survey)
             target[...] = values[keep[1:]]
             if self._has_noise(values, survey):
                 frame = _scaled(values, survey)
@@ -124,7 +124,7 @@ class Pipeline:
             if survey.padded:
                 target[movie[time][keep[1:]] == 0] = 0
 
-    def _mended(self, frame: np.ndarray, survey: Survey) -> np.ndarray:
+    def _cleaned(self, frame: np.ndarray, survey: Survey) -> np.ndarray:
         """A float copy, NaN where there is no data."""
         values = frame.astype(float_dtype(frame.dtype), order="C")
         if (missing := find_missing(values)) is not None:

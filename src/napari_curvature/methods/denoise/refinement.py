@@ -38,7 +38,7 @@ class Window(NamedTuple):
     """As in `wiener.Lattice`."""
 
 
-class Recipe(NamedTuple):
+class FilterBank(NamedTuple):
     windows: tuple[Window, ...]
     """The largest first."""
     pilot_share: float
@@ -51,8 +51,8 @@ class Recipe(NamedTuple):
 _LARGE = Powers(0.44, 0.27, -0.45, 1.27, 0.15)
 _SMALL = Powers(-0.46, 0.78, -0.12, 1.0, 0.9)
 _DEEP = Powers(1.2, 0.12, -1.0, 1.0, 0.25)
-_RECIPES = {
-    2: Recipe(
+_BANKS = {
+    2: FilterBank(
         (
             Window(1, 32, 8, _LARGE, prior=0.1, sparsity=2),
             Window(1, 16, 8, _LARGE, prior=0.6, share=0.28),
@@ -62,7 +62,7 @@ _RECIPES = {
         detail=5.0,
         coarse=(11.0, 11.0),
     ),
-    3: Recipe(
+    3: FilterBank(
         (
             Window(4, 32, 16, _DEEP, prior=0.9, slope=-0.4),
             Window(8, 16, 8, _DEEP, prior=-0.6, slope=-0.4, share=0.5),
@@ -84,7 +84,7 @@ _FINE = 1.8
 # The noise level follows the pilot under this blur, with a little more where it is darkest.
 _STABILISING_BLUR, _ADDED_VARIANCE = 1.7, 0.13
 # With more photons than one over this, too little light is lost to be worth returning.
-_LEAST_SCARCITY = 0.05
+_LEAST_SHOT_SHARE = 0.05
 
 
 def refine(
@@ -101,16 +101,16 @@ def refine(
 
     `variance` is a factor on the noise, of each voxel or of all. `pilot` is overwritten.
     """
-    recipe, ratios = _RECIPES[data.ndim], survey.ratios
+    bank, ratios = _BANKS[data.ndim], survey.ratios
     if survey.shared_in_time is not None:
-        recipe = _thinned(recipe)
+        bank = _with_fewer_windows(bank)
     guide = blur(pilot, _STABILISING_BLUR, ratios)
     transform = _transform(survey.noise)
     even = _stabilised(data, guide, *transform)
     _stabilised(pilot, guide, *transform, out=pilot)
     # With few photons, the filters and the transform lose light.
-    scarcity = min(abs(survey.noise.growth) / survey.noise.sigma, 1) ** 2
-    widest = recipe.coarse if scarcity > _LEAST_SCARCITY else [recipe.detail * r for r in ratios]
+    shot_share = min(abs(survey.noise.growth) / survey.noise.sigma, 1) ** 2
+    widest = bank.coarse if shot_share > _LEAST_SHOT_SHARE else [bank.detail * r for r in ratios]
     margins = [
         max(round(BLUR_REACH * width), own.start - wanted.start, wanted.stop - own.stop)
         for width, own, wanted in zip(widest, *part, strict=True)
@@ -118,30 +118,30 @@ def refine(
     part = Block(part.outer, grow(part.inner, margins, data.shape))
     base, *others = (
         _filter((even, pilot, variance), window, survey, origin, part.outer)
-        for window in recipe.windows
+        for window in bank.windows
     )
     del even
     activity = _squared_difference(base, blur(base, _FINE, ratios))
-    activity = blur(activity, 0.7 * recipe.detail, ratios)
+    activity = blur(activity, 0.7 * bank.detail, ratios)
     # Under coarse grain, a window holds too few independent values to judge by.
-    pilot_share = min(recipe.pilot_share + survey.noise.correlation**4, 0.5)
+    pilot_share = min(bank.pilot_share + survey.noise.correlation**4, 0.5)
     detail = _plus_share(0.0, pilot_share, pilot[part.outer], base)
-    for window, other in zip(recipe.windows[1:], others, strict=True):
+    for window, other in zip(bank.windows[1:], others, strict=True):
         _plus_share(detail, window.share, other, base, out=detail)
     del others, other
-    broad = blur(detail, recipe.detail, ratios)
+    broad = blur(detail, bank.detail, ratios)
     result = _with_detail(base, detail, broad, activity, part_of(variance, part.outer), out=detail)
     del base, broad, activity
     _unstabilised(result, guide[part.outer], *transform, out=result)
-    if scarcity > _LEAST_SCARCITY:
-        result += scarcity * blur(data[part.outer] - result, 1, recipe.coarse)
+    if shot_share > _LEAST_SHOT_SHARE:
+        result += shot_share * blur(data[part.outer] - result, 1, bank.coarse)
     return np.asarray(result[part.keep])
 
 
-def _thinned(recipe: Recipe) -> Recipe:
+def _with_fewer_windows(bank: FilterBank) -> FilterBank:
     """Half as many windows cost a few hundredths of a dB, and pay for comparing frames."""
-    windows = (one._replace(step=one.step * one.sparsity, sparsity=1) for one in recipe.windows)
-    return recipe._replace(windows=tuple(windows))
+    windows = (one._replace(step=one.step * one.sparsity, sparsity=1) for one in bank.windows)
+    return bank._replace(windows=tuple(windows))
 
 
 @pointwise

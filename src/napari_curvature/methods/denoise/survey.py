@@ -26,7 +26,7 @@ _SIDES, _VOXELS = (4, 96, 96), 2**19
 # Structure shows in a band once it has this much of the noise's power.
 _LEAST_SIGNAL = 0.5
 # Planes whose structure correlates less than this are denoised one by one.
-_LEAST_LIKENESS = 0.4
+_LEAST_PLANE_CORRELATION = 0.4
 # Less correlation than the first may be chance. Above the second, frames are copies.
 _LEAST_SHARED, _MOST_SHARED = 0.1, 0.9
 # The windows of the refinement couple planes only as far as each frequency allows. The model, which
@@ -137,10 +137,10 @@ def _depth_ratio(runs: Sequence[np.ndarray], noise: Noise, trimmed: bool) -> flo
         margin = 2 * (width - 1) * trimmed
         power, covariance, noise_power = _pair_means(runs, noise, width, 2 * width, margin=margin)
         if power - noise_power > _LEAST_SIGNAL * noise_power:
-            likeness = covariance / (power - noise_power)
-            if likeness < _LEAST_LIKENESS:
+            correlation = covariance / (power - noise_power)
+            if correlation < _LEAST_PLANE_CORRELATION:
                 return 0.0
-            return _COUPLING / math.sqrt(-math.log(min(likeness, 1 - 1e-6)))
+            return _COUPLING / math.sqrt(-math.log(min(correlation, 1 - 1e-6)))
     return math.inf
 
 

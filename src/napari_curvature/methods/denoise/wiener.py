@@ -166,15 +166,15 @@ def _filter(
                 )
             _spectra(own, nearby, side, tables, precision)
         # A window that lets less noise through is trusted more.
-        trust = shares[first] / (1 + _shrink(room, side, tables, precision, powers))
+        merit = shares[first] / (1 + _shrink(room, side, tables, precision, powers))
         for x in steps(0, side):
             data.column(x).apply(windows.restored)
         for y in steps(0, side):
-            row, weight = windows.restored(data.row(y).get()), trust * tapers.spread(y)
+            row, weight = windows.restored(data.row(y).get()), merit * tapers.spread(y)
             row = [lanes * (weight * share) for lanes, share in zip(row, across, strict=True)]
             windows.add_row(planes.total + y * pitch, corners, row)
         for x in steps(0, side, PIECE):
-            (planes.tops + x).scatter(corners, [trust * tapers.spread(x + n) for n in range(PIECE)])
+            (planes.tops + x).scatter(corners, [merit * tapers.spread(x + n) for n in range(PIECE)])
 
 
 def _spectra(tile: Tile, nearby: Tile, side: int, tables: Memory, precision: Lanes) -> None:
@@ -203,7 +203,7 @@ def _averaged(values: Sequence[Lanes]) -> list[Lanes]:
     return averages
 
 
-def _clue(energy: Lanes, least: float, power: Any) -> Lanes:
+def _log_feature(energy: Lanes, least: float, power: Any) -> Lanes:
     return (energy + least).rough_log2() * power
 
 
@@ -214,16 +214,16 @@ def _shrink(room: Memory, side: int, tables: Memory, precision: Lanes, powers: P
     for y in steps(0, side // 2):
         for x in steps(0, side // 2):
             coarse.add(data_nearby[y, x].at_most(4) * (4 / side**2))
-    overall = _clue((coarse.get() - 1).at_least(0), 0.1, powers.excess_overall)
+    overall = _log_feature((coarse.get() - 1).at_least(0), 0.1, powers.excess_overall)
     for y in steps(0, side):
         for x in steps(0, side):
             by = tables.spread(y * side + x) * precision
             log_snr = (
                 (tables.spread((y + side) * side + x) + overall)
-                + _clue(pilot[y, x] * pilot[y, x] * by, 0.02, powers.pilot)
-                + _clue(pilot_nearby[y, x], 0.003, powers.pilot_nearby)
-                + _clue(data[y, x] * data[y, x] * by, 0.1, powers.data)
-                + _clue((data_nearby[y, x] - 1).at_least(0), 0.1, powers.excess_nearby)
+                + _log_feature(pilot[y, x] * pilot[y, x] * by, 0.02, powers.pilot)
+                + _log_feature(pilot_nearby[y, x], 0.003, powers.pilot_nearby)
+                + _log_feature(data[y, x] * data[y, x] * by, 0.1, powers.data)
+                + _log_feature((data_nearby[y, x] - 1).at_least(0), 0.1, powers.excess_nearby)
             )
             gain = 1 / (1 + (-log_snr).at_least(-60).rough_exp2())
             data[y, x] = gain * data[y, x]

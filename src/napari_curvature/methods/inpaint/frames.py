@@ -16,7 +16,7 @@ REACH = 3
 # A neighbour's pixel that was itself filled counts only where no frame in reach has a real one.
 _FILLED_WEIGHT = 1e-3
 # Errors of filling are finer than what is compared, and so less alike between frames.
-_CAUTION = 3
+_CORRELATION_POWER = 3
 # In finest voxels: resemblance is judged between two blurs, over a third.
 _BAND, _POOLING, _TRUNCATE = (0.7, 3.0), 7.0, 3
 
@@ -72,9 +72,9 @@ def borrow(
     own, other = detail(filled), detail(refilled)
     shared, power = blur(own * other, _POOLING), blur(own * own + other * other, _POOLING) / 2
     # Deep in a hole there is no evidence, and nothing better than the neighbours.
-    alike = np.divide(shared, power, out=np.ones_like(power), where=power > 0).clip(0, 1)
-    resemblance = alike**_CAUTION
-    borrowed = filled + resemblance * (neighbours - refilled)
+    correlation = np.divide(shared, power, out=np.ones_like(power), where=power > 0).clip(0, 1)
+    weight = correlation**_CORRELATION_POWER
+    borrowed = filled + weight * (neighbours - refilled)
     # No value leaves the range that the two sources span there.
     borrowed = np.clip(borrowed, np.fmin(filled, neighbours), np.fmax(filled, neighbours))
     return np.where(holes, borrowed, filled)

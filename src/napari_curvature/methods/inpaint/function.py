@@ -21,7 +21,7 @@ from napari_curvature.stack.calls import recorded
 
 # Rounds of re-reading the directions, and iterations in each. Coarse levels have few voxels to
 # fill and decide what connects to what, so they get more.
-_EFFORT = ((2, 10), (3, 14), (10, 24))
+_ITERATIONS = ((2, 10), (3, 14), (10, 24))
 _HALO = 12
 
 
@@ -105,11 +105,11 @@ def _fill_movie(image: Array, mask: Array, grid: Grid) -> Array:
 
 def _check_lost(lost: np.ndarray) -> None:
     """`lost` marks the frames that are wholly masked. Time comes first."""
-    stranded = lost.copy()
+    unreachable = lost.copy()
     for lag in range(1, frames.REACH + 1):
-        stranded[lag:] &= lost[:-lag]
-        stranded[:-lag] &= lost[lag:]
-    if stranded.any():
+        unreachable[lag:] &= lost[:-lag]
+        unreachable[:-lag] &= lost[lag:]
+    if unreachable.any():
         raise ValueError(
             f"mask covers a whole image, and all frames within {frames.REACH} of it, which leaves "
             "nothing to fill it from. To bridge a longer gap, call the time axis Z."
@@ -122,7 +122,7 @@ def _fill_frames(image: Array, mask: Array, grid: Grid, refine: bool) -> Array:
     if isinstance(image, da.Array):
         return solve(image, mask, grid, levels)
     cell = max(2 ** (levels + 1), kriging.TILE * (solve is _inpaint_and_krige))
-    box = _worth_solving(np.asarray(mask), grid, cell)
+    box = _box_around_holes(np.asarray(mask), grid, cell)
     if image[box].shape == image.shape:
         return solve(image, mask, grid, levels)
     result = np.asarray(run(Job(_unchanged, (0,) * len(grid.dims), 2), grid, image))
@@ -165,7 +165,7 @@ def _count_levels(mask: Array, grid: Grid) -> int:
     return still_open.index(False) + 1
 
 
-def _worth_solving(mask: np.ndarray, grid: Grid, cell: int) -> tuple[slice, ...]:
+def _box_around_holes(mask: np.ndarray, grid: Grid, cell: int) -> tuple[slice, ...]:
     """A box around all holes, whose corner lies on a lattice of `cell` voxels."""
     if not mask.any():
         return (slice(0),) * mask.ndim
@@ -202,7 +202,7 @@ def _inpaint(image: Array, mask: Array | None, grid: Grid, levels: int, level: i
     if level < levels:
         with stage(0.1, 0.4):
             coarse = _inpaint(coarse, None, coarse_grid, levels, level + 1)
-    rounds, iterations = _EFFORT[min(level, 2)]
+    rounds, iterations = _ITERATIONS[min(level, 2)]
     job = Job(
         partial(fill_block, ratios=grid.ratios, rounds=rounds, iterations=iterations),
         halo=(_HALO,) * len(grid.dims),

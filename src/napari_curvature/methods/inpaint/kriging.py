@@ -19,13 +19,13 @@ _WINDOW, _PERIOD = 48, 64
 # The holes of a cell are predicted together, from the nearest known pixels in a ring around it.
 _CELL, _RING, _MOST_KNOWN = 8, 5, 64
 # Covariance at long distances is mostly chance, and is faded out by a Gaussian this wide.
-_FADING = 12.0
+_LAG_WINDOW = 12.0
 # As shares of the variance: what keeps the system regular, and the doubt about the local mean.
 _NUGGET, _MEAN_VARIANCE = 1e-4, 3.0
 # Holes that go deeper than this keep the first fill, which carries shapes further.
 _DEEPEST = 5
 # The squared mean slope over the mean squared slope. Gaussian texture has 0.75.
-_EVEN_SLOPES = 0.72
+_GAUSSIAN_SLOPES = 0.72
 _TILES_AT_ONCE = 64
 
 
@@ -51,15 +51,15 @@ def krige_block(
         check_cancelled()
         some = tiles[first : first + _TILES_AT_ONCE]
         chosen = windows[tuple(some.T)]
-        for (y, x), covariance, trust in zip(
-            some, _covariances(chosen), _trust(chosen), strict=True
+        for (y, x), covariance, weight in zip(
+            some, _covariances(chosen), _kriging_weights(chosen), strict=True
         ):
             near = np.s_[y * TILE : y * TILE + _WINDOW, x * TILE : x * TILE + _WINDOW]
             parts = values[near].copy(), known[near].copy(), wanted[near].copy()
             tile = _predict_tile(*parts, covariance)
             bounds = np.fmin.reduce(values[near], None), np.fmax.reduce(values[near], None)
             before = predicted[near][margin:-margin, margin:-margin]
-            before += trust * (np.clip(tile, *bounds) - before)
+            before += weight * (np.clip(tile, *bounds) - before)
     inside = tuple(slice(before, -after) for before, after in pads)
     return np.where(holes, filled + share * (predicted[inside] - filled), filled)
 
@@ -73,12 +73,12 @@ def _narrowness(holes: np.ndarray) -> np.ndarray:
     return np.maximum(1 - 2 * wide, 0)
 
 
-def _trust(windows: np.ndarray) -> np.ndarray:
+def _kriging_weights(windows: np.ndarray) -> np.ndarray:
     """Less where a few sharp edges hold all the slope: those the first fill continues as well."""
     slopes = np.nan_to_num(abs(np.diff(windows, axis=1)[..., 1:]) + abs(np.diff(windows)[:, 1:]))
     slopes /= np.maximum(slopes.max((1, 2), keepdims=True), 1e-300)
     evenness = slopes.mean((1, 2)) ** 2 / np.maximum(np.square(slopes).mean((1, 2)), 1e-300)
-    return np.clip(evenness / _EVEN_SLOPES, 0.5, 1)
+    return np.clip(evenness / _GAUSSIAN_SLOPES, 0.5, 1)
 
 
 def _covariances(windows: np.ndarray) -> np.ndarray:
@@ -90,8 +90,8 @@ def _covariances(windows: np.ndarray) -> np.ndarray:
     centred /= np.maximum(abs(centred).max((1, 2), keepdims=True), 1e-300)
     spectrum = np.fft.rfft2(centred, (_PERIOD, _PERIOD))
     covariance = np.fft.irfft2(spectrum.real**2 + spectrum.imag**2)
-    fading = np.exp(-0.5 * (np.fft.fftfreq(_PERIOD, 1 / _PERIOD) / _FADING) ** 2)
-    covariance *= np.outer(fading, fading) / np.maximum(covariance[:, :1, :1], 1e-300)
+    lag_window = np.exp(-0.5 * (np.fft.fftfreq(_PERIOD, 1 / _PERIOD) / _LAG_WINDOW) ** 2)
+    covariance *= np.outer(lag_window, lag_window) / np.maximum(covariance[:, :1, :1], 1e-300)
     return covariance + _MEAN_VARIANCE
 
 

@@ -15,11 +15,11 @@ from napari_curvature.methods.inpaint import fill, steering
 
 _WINDOW = 2.5
 """The width of the Gaussian over which the direction of level lines is averaged."""
-_EVENNESS = 0.015
+_ISOTROPY = 0.015
 """How much curvature across level lines counts, beside that along them."""
 _TENSION, _ALPHA, _CURVATURE_SCALE = 0.05, 1.0, 10.0
 """The first-order term's weight is `_TENSION * (1 + _ALPHA * kappa)`."""
-_RIM = 6
+_MARGIN = 6
 """How far around a hole its directions are read: a stencil, a blur of radius 4, a gradient."""
 
 
@@ -41,20 +41,20 @@ def fill_block(
         result[holes] = guess[holes]
         holes = holes & ~np.isnan(result)
     if holes.any():
-        box = bounding_box(holes, [_RIM] * holes.ndim)
-        filler = _Filler(result[box], holes[box], ratios)
-        result[box][holes[box]] = filler.solve(rounds, iterations)
+        box = bounding_box(holes, [_MARGIN] * holes.ndim)
+        solver = _Solver(result[box], holes[box], ratios)
+        result[box][holes[box]] = solver.solve(rounds, iterations)
     return result
 
 
-class _Filler:
+class _Solver:
     """Flat, padded float32 arrays, of which only the runs around holes are ever computed."""
 
     def __init__(self, values: np.ndarray, holes: np.ndarray, ratios: Sequence[float]) -> None:
         self.ratios = ratios
         self.low, self.high = float(np.nanmin(values)), float(np.nanmax(values))
         # In a flat array one margin parts a row from the next as well as from the one before.
-        margins = [(_RIM - 1, _RIM - 1)] + [(0, _RIM - 2)] * (values.ndim - 1)
+        margins = [(_MARGIN - 1, _MARGIN - 1)] + [(0, _MARGIN - 2)] * (values.ndim - 1)
         scaled = (values - self.low) / ((self.high - self.low) or 1.0)
         scaled = np.pad(scaled.astype(np.float32, copy=False), margins, constant_values=np.nan)
         present, holes = ~np.isnan(scaled), np.pad(holes, margins)
@@ -65,7 +65,7 @@ class _Filler:
         self.movable = self.holes.astype(np.float32)
         rim = widen(holes)
         self.hole_runs, self.rim_runs = runs_of(self.holes), runs_of((rim & present).ravel())
-        self.wide_runs = runs_of((widen(rim, _RIM - 2) & present).ravel())
+        self.wide_runs = runs_of((widen(rim, _MARGIN - 2) & present).ravel())
         self.weights, self.scratch = self._arrays(len(self.offsets)), self._arrays(2)
         self.tension, self.steps = self._arrays(2)
         self.gradient, self.tensor = self._arrays(scaled.ndim), self._arrays(3 * scaled.ndim - 3)
@@ -111,7 +111,7 @@ class _Filler:
 
     def _relax(self, iterations: int) -> None:
         runs, ndim = self.rim_runs, len(self.strides)
-        prior = tuple(np.float32(_EVENNESS / max(ratio, 0.1) ** 2) for ratio in self.ratios)
+        prior = tuple(np.float32(_ISOTROPY / max(ratio, 0.1) ** 2) for ratio in self.ratios)
         steer = steering.steer_2d if ndim == 2 else steering.steer_3d
         steer(self.tensor, prior, runs, self.weights)
         steering.normalise(self.weights, self.offsets, self.present, runs)

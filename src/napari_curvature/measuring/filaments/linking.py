@@ -11,23 +11,23 @@ from napari_curvature.measuring.geometry.curves import norms
 CROSSING = 4 * RAY
 """The longest stretch over which two filaments cross."""
 # In scales, how far another filament draws the crest aside.
-_CROWDED = 4.2
+_OVERLAP = 4.2
 # In radians: the most that an end may point off the arc from the other end.
-_KINK = 0.3
+_MAX_KINK = 0.3
 
 
-def crowded(ridges: Ridges, lines: list[np.ndarray], step: float) -> list[np.ndarray]:
+def overlaps(ridges: Ridges, lines: list[np.ndarray], step: float) -> list[np.ndarray]:
     """Where each line, of points `step` apart, is near another or a loop of its own."""
     places = np.concatenate(lines)
     owner = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
-    a, b = KDTree(places / [ridges.lens[3], 1, 1]).query_pairs(_CROWDED, output_type="ndarray").T
-    apart = (owner[a] != owner[b]) | (abs(a - b) > 3 * ridges.lens[3] * _CROWDED / step)
+    a, b = KDTree(places / [ridges.zoom[3], 1, 1]).query_pairs(_OVERLAP, output_type="ndarray").T
+    apart = (owner[a] != owner[b]) | (abs(a - b) > 3 * ridges.zoom[3] * _OVERLAP / step)
     near = np.zeros(len(places), bool)
     near[a[apart]] = near[b[apart]] = True
     return np.split(near, np.flatnonzero(np.diff(owner)) + 1)
 
 
-def joined(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
+def linked(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
     """Join ends that one bright arc runs through. A walk can lose a dim filament at a bright one.
 
     End 2k is the start of line k, and end 2k + 1 its finish.
@@ -35,7 +35,7 @@ def joined(ridges: Ridges, lines: list[np.ndarray]) -> list[np.ndarray]:
     if len(lines) < 2:
         return lines
     cuts, tails = [], []
-    for line, near in zip(lines, crowded(ridges, lines, 1), strict=True):
+    for line, near in zip(lines, overlaps(ridges, lines, 1), strict=True):
         for order in (1, -1):
             cut = max(min(int(near[::order].argmin()), min(CROSSING, len(line) - TIP - 1) // 2), 1)
             cuts.append(cut)
@@ -67,26 +67,26 @@ def chained(
 
 def _partners(ridges: Ridges, tails: np.ndarray) -> dict[int, tuple[int, np.ndarray]]:
     """For each end that goes on: the end that it meets, and the points between."""
-    tips, headings = tails[:, 0], tails[:, 0] - tails[:, 1]
-    headings /= norms(headings)[:, None] + 1e-12
+    tips, tangents = tails[:, 0], tails[:, 0] - tails[:, 1]
+    tangents /= norms(tangents)[:, None] + 1e-12
     a, b = KDTree(tips).query_pairs(CROSSING, output_type="ndarray").T
     spans = norms(tips[b] - tips[a]) + 1e-12
     chords = (tips[b] - tips[a]) / spans[:, None]
-    askew = np.maximum(norms(headings[a] - chords), norms(headings[b] + chords))
+    deviation = np.maximum(norms(tangents[a] - chords), norms(tangents[b] + chords))
     # On an arc, both ends point off the chord alike.
-    kinks = norms(np.cross(headings[a] - headings[b], chords))
+    kinks = norms(np.cross(tangents[a] - tangents[b], chords))
     # A bridge may not bend much more than its lines do, as two neurites would through a soma.
     inner = tails[:, 2] - tails[:, 3]
-    bends = norms(headings - inner / (norms(inner)[:, None] + 1e-12)) / (2 * TIP)
+    bends = norms(tangents - inner / (norms(inner)[:, None] + 1e-12)) / (2 * TIP)
     bends[~inner.any(axis=1)] = 0
-    allowed = _KINK + np.minimum(bends[a], bends[b]) * spans / 2
-    fit = np.flatnonzero((askew < allowed) & (kinks < _KINK) & (a // 2 != b // 2))
-    floors = ridges.at(tips) - ridges.heights(tips, headings) / 2
+    allowed = _MAX_KINK + np.minimum(bends[a], bends[b]) * spans / 2
+    fit = np.flatnonzero((deviation < allowed) & (kinks < _MAX_KINK) & (a // 2 != b // 2))
+    floors = ridges.at(tips) - ridges.heights(tips, tangents) / 2
     partners: dict[int, tuple[int, np.ndarray]] = {}
     for k in fit[np.argsort(spans[fit])]:
         one, other = int(a[k]), int(b[k])
         if one not in partners and other not in partners:
-            ways = [headings[one], -headings[other]]
+            ways = [tangents[one], -tangents[other]]
             arc = CubicHermiteSpline([0, spans[k]], tips[[one, other]], ways)
             bridge = arc(np.linspace(0, spans[k], round(spans[k]) + 2)[1:-1])
             if (ridges.at(bridge) > min(floors[one], floors[other])).all():
