@@ -68,7 +68,7 @@ class Denoise(ImagePanel):
             "follow_motion": self.follow_motion.value,
             "remove_hot_pixels": self.remove_hot_pixels.value,
             "penalty": self.penalty.value,
-            "time_coupling": self.time_coupling.value if "T" in source.calibration.axes else 0.0,
+            "time_coupling": self.time_coupling.value if can_use_time(source) else 0.0,
         }
 
     def file_operation(self) -> tuple[str, Callable[[], dict[str, Any]]]:
@@ -88,10 +88,10 @@ class Denoise(ImagePanel):
             self.viewer.layers.selection.active = layer
 
     def on_settings_changed(self) -> None:
-        movie = self.source is not None and "T" in self.source.calibration.axes
-        self.time_coupling.enabled, self.use_time.enabled = movie, movie and self.refine.value
+        self.time_coupling.enabled = can_use_time(self.source)
+        self.use_time.enabled = usable = can_use_time(self.source, self.refine.value)
+        self.follow_motion.enabled = usable and self.use_time.value
         self.keep_spots.enabled = self.refine.value
-        self.follow_motion.enabled = movie and self.refine.value and self.use_time.value
         super().on_settings_changed()
 
     def on_input_changed(self) -> None:
@@ -109,12 +109,16 @@ class Denoise(ImagePanel):
             "grows with brightness": any(
                 one.growth > 0 and one.floor < 0.9 * one.sigma for one in noises
             ),
-            "is shared between neighbours": any(one.correlation > 0.15 for one in noises),
+            "is correlated between pixels": any(one.correlation > 0.15 for one in noises),
             "is clipped": any((one.low, one.high) != (None, None) for one in noises),
         }
         sizes = ", ".join(f"±{one.sigma:.3g}" for one in noises[:6])
         details = " and ".join(trait for trait, present in traits.items() if present)
         self.hint.say(f"Noise found: {sizes}." + (f" It {details}." if details else ""))
+
+
+def can_use_time(source: LayerSource | None, refine: bool = True) -> bool:
+    return refine and source is not None and "T" in source.calibration.axes
 
 
 def _noise_of(source: LayerSource, plain: bool = False) -> Noise | tuple[Noise, ...]:

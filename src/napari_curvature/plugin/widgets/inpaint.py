@@ -10,6 +10,7 @@ from napari.layers import Labels, Layer, Shapes
 from napari_curvature.plugin.layers.masks import painted_on
 from napari_curvature.plugin.layers.source import Deferred, LayerSource
 from napari_curvature.plugin.widgets import controls
+from napari_curvature.plugin.widgets.denoise import can_use_time
 from napari_curvature.plugin.widgets.image_panel import ImagePanel
 
 
@@ -42,8 +43,7 @@ class Inpaint(ImagePanel):
 
     def on_settings_changed(self) -> None:
         self.watch_marks(self.mask.value)
-        movie = self.source is not None and "T" in self.source.calibration.axes
-        self.use_time.enabled = movie and self.refine.value
+        self.use_time.enabled = can_use_time(self.source, self.refine.value)
         super().on_settings_changed()
 
     def parameters(self, source: LayerSource) -> dict[str, Any]:
