@@ -1,4 +1,4 @@
-"""Leading lines on through bends that are too tight for a walk's straight rays."""
+"""Ridge following in single steps, through bends too tight for rays. The method is ours."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -11,7 +11,7 @@ from napari_curvature.measuring.geometry.curves import norms
 
 # The crest must keep this share of the line's height.
 _MIN_HEIGHT = 0.4
-# Two lines meet within this many scales, and are one if their headings are this alike there.
+# Two lines meet within this many scales, and are one if their tangents are this alike there.
 _MAX_DISTANCE, _ALIGNED = 1.0, 0.8
 # In radians, the least that a line's last points must turn. A straighter one has really ended.
 _MIN_TURN = 0.4

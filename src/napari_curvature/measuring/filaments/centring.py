@@ -1,4 +1,4 @@
-"""Moving rough lines onto the crest, below the pixel, and smoothing them as their noise asks."""
+"""Subpixel centre lines: crest points, less the blur's bias, under a Whittaker smoother."""
 
 from typing import NamedTuple
 
@@ -76,7 +76,7 @@ def _curvature_vectors(line: np.ndarray) -> np.ndarray:
 
 
 def _confidence(ridges: Ridges, line: np.ndarray, near: np.ndarray) -> np.ndarray:
-    """A crossing is bridged. Where a line has company for long, its crest is all there is."""
+    """A crossing is bridged. Along a long overlap with another line, the crest is all there is."""
     long = ndimage.binary_opening(near, np.ones(round(CROSSING / _STEP)))
     near = near | (np.minimum(line, ridges.extent - line)[:, 1:].min(axis=1) < FLANK / 2)
     # At a tip the ridge fades, and noise bends the crest.

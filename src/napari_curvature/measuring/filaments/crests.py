@@ -1,4 +1,4 @@
-"""Where the crest of a ridge lies beside a line."""
+"""Crest points, where the slope across a line is zero (Steger), found by Newton's method."""
 
 import numpy as np
 

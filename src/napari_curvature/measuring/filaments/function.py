@@ -119,6 +119,11 @@ def trace_filaments(
         `signed_curvature`; and `table`, a row per filament
         with its `length`, `curvature_mean`, `curvature_max` and `bending_energy`.
 
+    References
+    ----------
+    The tracking is ours. Crests: Steger, *An Unbiased Detector of Curvilinear Structures*, 1998.
+    Smoothing: Eilers, *A Perfect Smoother*, 2003.
+
     Examples
     --------
     >>> import numpy as np, napari_curvature as nc
@@ -130,7 +135,7 @@ def trace_filaments(
     voxels = math.prod(grid.frame_shape)
     if voxels > _MOST_VOXELS:
         raise ValueError(
-            f"A frame of image has {voxels:,} voxels, and filaments are traced in at most "
+            f"Each frame has {voxels:,} voxels, and filaments are traced in at most "
             f"{_MOST_VOXELS:,}: crop it, or bin it if the filaments are several pixels wide."
         )
     if width is not None:
@@ -156,7 +161,11 @@ def trace_filaments(
     if lines:
         sigma = table_scale([line.centre for line in lines], sigma, named)
     else:
-        remark("No filaments were found. Check width, and whether they are dark.")
+        said = "No filaments were found. If you see some, give their"
+        remark(
+            f"{said} width, raise sensitivity, or pass dark=True if they are dark.",
+            f"{said} Width under Advanced, raise Sensitivity, or tick Dark on bright.",
+        )
     points, table = _tables(lines, grid, sigma or 1.0, unit or "px", interval)
     report(1.0)
     return Filaments(points, table, stack_of(image, grid.axes, spacing))
@@ -183,7 +192,8 @@ def _scales(
         if scale := next(filter(None, seen), None):
             which = f" of channel {channel}" if len(channels) > 1 else ""
             size = f"{scale * WIDTH_PER_SCALE:.3g}"
-            remark(f"The filaments{which} look {size} {unit} wide: traced with width={size}.")
+            said = f"The filaments{which} look {size} {unit} wide. If yours are not,"
+            remark(f"{said} pass their width.", f"{said} set Width, under Advanced.")
         scales |= dict.fromkeys(frames, scale or 1.5 * max(grid.spacing[-2:]))
     return dict(sorted(scales.items()))
 

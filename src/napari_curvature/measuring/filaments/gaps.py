@@ -1,4 +1,4 @@
-"""Cutting lines where the image shows none. Tracing looks ahead, and so can cross a dark gap."""
+"""Cutting lines where the ridge is significantly lower than nearby. The test is ours."""
 
 import numpy as np
 from scipy import ndimage

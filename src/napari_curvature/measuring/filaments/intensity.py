@@ -1,4 +1,4 @@
-"""An image's brightness as tracing reads it."""
+"""A frame's intensity, normalised for tracing."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Where lines meet: which parts have company, and which ends belong together."""
+"""Where lines overlap, and greedy linking of their ends by good continuation. It is ours."""
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline

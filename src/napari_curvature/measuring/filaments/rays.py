@@ -1,4 +1,4 @@
-"""The loops that look along short rays for a ridge, and walk along one.
+"""Ridge tracking: each step takes the short ray of most contrast, less a penalty on turning. Ours.
 
 Places are (z, y, x) in units of the filament's scale, its Gaussian radius; a 2D image is a
 volume of one plane. `zoom` holds the voxels per unit along each axis, and then how much wider a
@@ -17,11 +17,11 @@ FLANK = 2.5
 """How far from a ray its flanks lie."""
 TIP = 3
 """The length at each end of a line that may be off the crest."""
-# A step turns by up to this many notches of this tangent, and a turn of this one costs a ridge.
+# A step turns by up to this many times this angle. A turn by the third costs a ridge's height.
 _TURNS, _TURN, _STIFFNESS = 4, 0.11, 0.7
 # A walk ends after this many steps along a filament that is traced already.
 _RETRACED = 12
-# Headings this alike are parallel.
+# Tangents with this cosine are parallel.
 _PARALLEL = 0.93
 
 Vector = tuple[float, float, float]
@@ -115,7 +115,7 @@ def walk(
 ) -> int:
     """Lengthen the first `count` points of `path` along the ridge, and return their new number.
 
-    `traced` holds 127 times the heading of each filament so far. `level` is the ridge's height at
+    `traced` holds 127 times the tangent of each filament so far. `level` is the ridge's height at
     the start, and `floor` the least height that is no noise.
     """
     place = path[count - 1, 0], path[count - 1, 1], path[count - 1, 2]
@@ -154,7 +154,7 @@ def walk(
 
 @inline
 def _predicted(path: np.ndarray, count: int, tangent: Vector) -> Vector:
-    """The next heading, if the walk goes on turning as it has."""
+    """The next tangent, if the walk goes on turning as it has."""
     span = min((count - 1) // 2, RAY)
     if span < 3:
         return tangent

@@ -1,4 +1,4 @@
-"""A frame as seen at one scale: its ridges, its noise, and where to start tracing."""
+"""A frame at one Gaussian scale: its ridges (by the Hessian, as Steger's), noise and seeds."""
 
 from functools import cached_property
 from itertools import combinations_with_replacement
@@ -42,7 +42,7 @@ class Ridges:
         return ndimage.map_coordinates(image, indices, float, 2, "nearest", prefilter=False)
 
     def normals(self, tangents: np.ndarray) -> np.ndarray:
-        """(1 or 2, n, 3): steps across each heading, longer along Z as the blur is."""
+        """(1 or 2, n, 3): steps across each tangent, longer along Z as the blur is."""
         side = np.cross([1.0, 0, 0], tangents) + np.array([0, 1e-9, 0])
         side /= np.linalg.norm(side, axis=1, keepdims=True)
         both = np.array([side, np.cross(tangents, side) * [self.zoom[3], 1, 1]])
@@ -80,7 +80,7 @@ class Ridges:
         return local * np.clip(isotropy**3, 0.4, 1) / self._sensitivity
 
     def seeds(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Places on clear ridges, the clearest first; their headings, heights and noise."""
+        """Places on clear ridges, the clearest first; their tangents, heights and noise."""
         places = self._crests()
         tangents = np.concatenate(
             [self._tangents(part) for part in np.array_split(places, len(places) // 2**16 + 1)]

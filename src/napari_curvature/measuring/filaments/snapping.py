@@ -1,4 +1,4 @@
-"""Moving a path of a few clicks onto the ridge or edge beneath it. Lengths are in pixels."""
+"""An active contour from a few clicks, by dynamic programming. Lengths are in pixels."""
 
 from typing import Any
 
@@ -51,6 +51,11 @@ def snap_path(
         (m, 2) smooth points about a pixel apart, in the unit of `spacing`, for
         `contour_curvature`.
 
+    References
+    ----------
+    Amini, Weymouth and Jain, *Using Dynamic Programming for Solving Variational Problems in
+    Vision*, 1990.
+
     Examples
     --------
     >>> import numpy as np, napari_curvature as nc
@@ -81,7 +86,8 @@ def snap_path(
     if stain == "auto":
         stain = snapper.stain(path, reach, clicks)
         what = "a bright line" if stain == "membrane" else "an edge"
-        remark(f"The path lies on {what}: snapped with stain={stain!r}.")
+        said = f"The path was moved onto {what}"
+        remark(f"{said} (stain={stain!r}). If that is wrong, pass another stain.", f"{said}.")
     elif stain != "membrane" and not closed:
         stain = snapper.edge(path, reach, clicks)[0]
     report(0.4)

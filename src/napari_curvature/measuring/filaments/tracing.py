@@ -1,4 +1,4 @@
-"""Rough centre lines: walks from the clearest seeds, cut back to where there is a ridge."""
+"""Rough centre lines: tracked from the clearest seeds, and trimmed at half their height."""
 
 import numpy as np
 from scipy import ndimage
@@ -66,7 +66,7 @@ def nearby_height(heights: np.ndarray) -> np.ndarray:
 
 
 def _ball(ridges: Ridges) -> np.ndarray:
-    """The offsets, in voxels, that a point of a filament claims."""
+    """The offsets, in voxels, within which no other filament starts."""
     radii = np.maximum(_EXCLUSION * ridges.zoom[:3] * [ridges.zoom[3], 1, 1], 1)
     reach = radii.astype(int) * [ridges.ndim == 3, 1, 1]
     offsets = np.indices(2 * reach + 1).reshape(3, -1).T - reach

@@ -1,4 +1,4 @@
-"""Reading from an image how wide its filaments look."""
+"""The filaments' width at half maximum, from profiles across them, less the filter's own blur."""
 
 import numpy as np
 

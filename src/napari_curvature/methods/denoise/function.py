@@ -54,10 +54,9 @@ def tc_denoise(
     """Remove noise and keep edges, smooth slopes and total intensity.
 
     It lowers `(u - image)**2 / 2 + w1 * phi(kappa) * |gradient u| + w2 * |Hessian u|`, where
-    `kappa` is the total curvature of Zhong, Li, Yang and Duan, *Minimizing Discrete Total
-    Curvature for Image Processing*. The weights follow the local noise level and relax where
-    there is structure. That result then guides a Wiener filter of the image, in overlapping
-    cosine windows. Last, the spots and lines that stand out of the noise in what was removed are
+    `kappa` is the total curvature. The weights follow the local noise level and relax where there
+    is structure. That result then guides a Wiener filter of the image, in overlapping cosine
+    windows. Last, the spots and lines that stand out of the noise in what was removed are
     returned. `a * image + b` gives `a * result + b`, and padding of zeros stays as it is.
 
     Parameters
@@ -99,6 +98,11 @@ def tc_denoise(
     -------
     Stack or array
         float32 (float64 for float64 input), lazy if `image` is.
+
+    References
+    ----------
+    Zhong, Li, Yang and Duan, *Minimizing Discrete Total Curvature for Image Processing*, 2020.
+    Frick, Marnitz and Munk, *Statistical Multiresolution Dantzig Estimation in Imaging*, 2012.
 
     Examples
     --------

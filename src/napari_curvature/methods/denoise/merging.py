@@ -1,4 +1,4 @@
-"""Averaging a frame with its neighbours in time, wherever they show the same thing.
+"""Temporal averaging, with weights from a test of the frames' difference. The method is ours.
 
 Two frames are compared at a fine and a coarse scale. A neighbour counts in full where they differ
 by no more than noise, and not at all where they clearly do: so a flash leaves no ghost. Steady

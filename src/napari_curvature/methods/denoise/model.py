@@ -1,5 +1,6 @@
-"""The denoiser of one block: its weights, how they adapt, and how far it reaches.
+"""The variational model: minimise `(u - f)**2 / 2 + w1 phi(kappa) |gradient u| + w2 |Hessian u|`.
 
+The first-order term is Zhong, Li, Yang and Duan's. The second-order term and the weights are ours.
 Intensities are in units of the noise, and lengths in finest voxels. The constants were fitted
 together, for mean PSNR over fluorescence images, simulated detectors and photographs.
 """

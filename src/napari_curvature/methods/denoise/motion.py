@@ -1,4 +1,4 @@
-"""Bringing a neighbouring frame onto a frame, tile by tile.
+"""Motion compensation by block matching: the shift of least squared difference, for each tile.
 
 Each tile is sought in binned frames, and then voxel by voxel. It moves by whole voxels, which
 leaves its noise as it was, and only if that fits better than chance would. Tiles lie on a lattice

@@ -1,4 +1,4 @@
-"""The noise model that restoration scales itself by, and its estimate from an image."""
+"""The Poisson-Gaussian noise model, with a power spectrum, and its estimate from an image."""
 
 import functools
 import math
@@ -107,6 +107,11 @@ def estimate_noise(
     Returns
     -------
     Noise, or a tuple with one per channel if `axes` has a C or S
+
+    References
+    ----------
+    The fit is ours. The model: Foi, Trimeche, Katkovnik and Egiazarian, *Practical
+    Poissonian-Gaussian Noise Modeling and Fitting for Single-Image Raw-Data*, 2008.
 
     Examples
     --------

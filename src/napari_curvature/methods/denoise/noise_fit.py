@@ -1,4 +1,4 @@
-"""Reading noise off the cosine spectra of small patches.
+"""Estimating the noise from the cosine spectra of small patches. The method is ours.
 
 Structure fills a patch's lowest frequencies first, so those pick the flat patches, and the other
 bands, which for noise are independent of them, measure it. The flattest patches give the shape

@@ -1,4 +1,4 @@
-"""Hot pixels, told from real spots by the noise: optics spread light over several pixels."""
+"""Hot pixels: outliers from their neighbours' median. Optics spread a real spot over several."""
 
 import numpy as np
 

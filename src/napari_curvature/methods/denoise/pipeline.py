@@ -1,4 +1,4 @@
-"""One block through all stages: flaws, neighbouring frames, the model, the refinement."""
+"""One block through all stages: hot pixels, time, the model, the Wiener filter, the residual."""
 
 import functools
 import operator

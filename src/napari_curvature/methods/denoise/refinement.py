@@ -1,4 +1,4 @@
-"""The second stage: Wiener filters of several window sizes, guided by the model's result.
+"""The second stage, ours: Wiener filters of several window sizes, after an Anscombe transform.
 
 Large windows give flat regions and everything coarse. Where there is detail, small windows and
 the pilot add theirs. The constants were fitted together, for mean PSNR over fluorescence images

@@ -1,8 +1,8 @@
 """An empirical Wiener filter in overlapping cosine windows of one plane.
 
 Each coefficient is multiplied by `snr / (1 + snr)`. The signal-to-noise ratio is a product of
-powers of five clues, all in units of the noise: the pilot's energy and the data's, at that
-frequency and averaged over the frequencies around it, and the data's over the whole window.
+powers of five features, in units of the noise: the pilot's energy and the data's, at that
+frequency and averaged around it, and the data's over the whole window. That estimate is ours.
 
 Arrays are contiguous and float32. Windows are a multiple of eight wide.
 """
@@ -42,7 +42,7 @@ class Lattice(NamedTuple):
 
 
 class Powers(NamedTuple):
-    """The exponent of each clue."""
+    """The exponent of each feature."""
 
     pilot: float
     pilot_nearby: float

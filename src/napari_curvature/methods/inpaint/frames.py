@@ -1,4 +1,4 @@
-"""Filling a frame's holes with what its neighbours in time show there.
+"""Temporal inpainting, ours: `fill + weight * (neighbours - the neighbours' own fill)`.
 
 The neighbours are put through the same holes. What filling gets wrong in them is taken to be wrong
 in the frame too, as far as the two resemble each other around the hole.

@@ -39,8 +39,8 @@ def tc_inpaint(
     """Fill scratches, hot pixels, dead columns, lost planes and large holes.
 
     Inside the mask it lowers the squared curvature of the level lines, plus their length
-    weighted by the total curvature of Zhong, Li, Yang and Duan. So edges and filaments go on
-    through a hole. All other voxels come back exactly, and the fill stays within their range.
+    weighted by their total curvature. So edges and filaments go on through a hole. All other
+    voxels come back exactly, and the fill stays within their range.
 
     Parameters
     ----------
@@ -63,6 +63,11 @@ def tc_inpaint(
     -------
     Stack or array
         float32 (float64 for float64 input), lazy if `image` is.
+
+    References
+    ----------
+    Zhong, Li, Yang and Duan, *Minimizing Discrete Total Curvature for Image Processing*, 2020.
+    For `refine`: Matheron, *Principles of Geostatistics*, 1963.
 
     Examples
     --------
@@ -111,7 +116,7 @@ def _check_lost(lost: np.ndarray) -> None:
         unreachable[:-lag] &= lost[lag:]
     if unreachable.any():
         raise ValueError(
-            f"mask covers a whole image, and all frames within {frames.REACH} of it, which leaves "
+            f"The mask covers a frame and all frames within {frames.REACH} of it, which leaves "
             "nothing to fill it from. To bridge a longer gap, call the time axis Z."
         )
 
@@ -159,8 +164,8 @@ def _count_levels(mask: Array, grid: Grid) -> int:
     still_open = compute(*open_holes, mask.any())
     if still_open[-1]:
         raise ValueError(
-            "mask covers a whole image, which leaves nothing to fill it from. To fill a lost "
-            "plane from its neighbours, leave per_plane off; for a lost frame, name the axis T."
+            "The mask covers a whole image, which leaves nothing to fill it from. To fill a lost "
+            "plane, do not work plane by plane (per_plane); for a lost frame, name its axis T."
         )
     return still_open.index(False) + 1
 

@@ -1,4 +1,4 @@
-"""Narrow holes of a plane, filled again by the best linear prediction from the pixels around them.
+"""Kriging (Matheron): narrow holes filled again by the best linear prediction from around them.
 
 The first fill makes the plane whole, so that its covariance can be read near each hole. That holds
 what curvature alone cannot know: how smooth and how noisy the image is, and how its texture runs.
@@ -20,7 +20,7 @@ _WINDOW, _PERIOD = 48, 64
 _CELL, _RING, _MOST_KNOWN = 8, 5, 64
 # Covariance at long distances is mostly chance, and is faded out by a Gaussian this wide.
 _LAG_WINDOW = 12.0
-# As shares of the variance: what keeps the system regular, and the doubt about the local mean.
+# As shares of the variance: what keeps the system regular, and the local mean's own variance.
 _NUGGET, _MEAN_VARIANCE = 1e-4, 3.0
 # Holes that go deeper than this keep the first fill, which carries shapes further.
 _DEEPEST = 5

@@ -1,4 +1,4 @@
-"""Filling the holes of one block, from a rough guess, by continuing its level lines."""
+"""Filling one block's holes by least curvature of its level lines, as in `fill`. It is ours."""
 
 import itertools
 import math
