@@ -62,6 +62,14 @@ def test_too_fine_a_scale_is_told_with_one_that_serves(photons, sigma):
     assert energy == pytest.approx(120 / 80**2, rel=0.1)
 
 
+def test_a_straight_line_has_no_curvature_and_no_word_of_its_noise():
+    x = np.arange(10, 110, 0.1)
+    with collected_remarks() as remarks:
+        found = nc.trace_filaments(photographed([np.c_[20 + 0.3 * x, x]], (80, 120), photons=15))
+    assert found.table.curvature_max[0] < 0.001
+    assert "chosen from" in remarks[-1]
+
+
 def test_a_wide_scale_leaves_the_points_on_the_filament():
     lines, shape = waves()
     found = nc.trace_filaments(photographed(lines[:1], (80, shape[1])), sigma=200)

@@ -39,15 +39,15 @@ def curvature_at(line: CentreLine, sigma: float) -> np.ndarray:
 def table_scale(lines: Sequence[CentreLine], sigma: float | None, unit: str) -> float:
     """`sigma` or the default. It tells the user of the default, and of a scale that is too fine."""
     lines = sorted(lines, key=lambda line: line.length)[:: -math.ceil(len(lines) / _SAMPLE)]
-    finest = max(line.scale for line in lines)
+    finest = quotable(max(line.scale for line in lines))
     lengths = np.array([line.length for line in lines])
-    widest = max(_LENGTH_SHARE * lengths @ lengths / lengths.sum(), finest)
+    widest = max(quotable(_LENGTH_SHARE * lengths @ lengths / lengths.sum()), finest)
     if sigma is None:
         sigma = quotable(_default(lines, finest, widest))
         said = f"Curvature was measured at a scale of {sigma:g} {unit}, chosen from the filaments'"
         said += " shape. To compare images, give all of them the same"
         remark(f"{said} sigma.", f"{said} Scale, under Advanced.")
-    needed = max(sigma, quotable(finest))
+    needed = max(sigma, finest)
     while needed < widest and _noise_share(lines, needed) > _NOISE_SHARE:
         needed = quotable(1.2 * needed)
     if needed > sigma:
